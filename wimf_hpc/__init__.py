@@ -1,0 +1,29 @@
+"""Physical modes from lines of sensors, by certified wave-informed matrix factorization."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that the command line starts without Numba.
+_PUBLIC = {
+    "factorize": "wimf_hpc.solver.factorize",
+    "Factorization": "wimf_hpc.solver.result",
+    "solve_polar": "wimf_hpc.solver.standalone",
+    "filter_response": "wimf_hpc.solver.standalone",
+    "find_modes": "wimf_hpc.modal",
+    "Modes": "wimf_hpc.modal",
+    "Settings": "wimf_hpc.settings",
+    "WimfError": "wimf_hpc.errors",
+}
+__all__ = list(_PUBLIC)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'wimf_hpc' has no attribute {name!r}")
+    return getattr(import_module(_PUBLIC[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
