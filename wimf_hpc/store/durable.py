@@ -1,0 +1,93 @@
+"""Writes that survive a crash, and locks that end with their holder."""
+
+import errno
+import fcntl
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from wimf_hpc.errors import WimfError
+
+_REMEDIES = {
+    errno.ENOSPC: "Free some space",
+    errno.EDQUOT: "Free some space or raise the quota",
+    errno.EFBIG: "Raise the limit on the size of files",
+}
+
+
+class Busy(WimfError):
+    """A live process holds the lock."""
+
+
+class WriteError(WimfError):
+    """The output cannot be written."""
+
+
+def flush(path: Path) -> None:
+    """Force a file's contents, or a folder's list of names, onto the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno != errno.EINVAL:  # Some network file systems cannot flush a folder.
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def flush_tree(folder: Path) -> None:
+    """Flush everything under a folder, and the folder's own name."""
+    for path in (*folder.rglob("*"), folder, folder.absolute().parent):
+        flush(path)
+
+
+def write_atomically(path: Path, content: bytes | memoryview) -> None:
+    """Leave the old file or the whole new one, whenever the process or the machine dies."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        flush(partial)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+    flush(path.parent)
+
+
+@contextmanager
+def writing(target: object) -> Iterator[None]:
+    """Turn a full disk or a lack of permission into an error that users can act on."""
+    try:
+        yield
+    except OSError as error:
+        remedy = _REMEDIES.get(error.errno or 0, "Mend that or choose another output")
+        raise WriteError(
+            f"Cannot write {target}: {error.strerror or error}. {remedy}, then run the same "
+            "command again. What was stored before is safe."
+        ) from error
+
+
+@contextmanager
+def locked(path: Path, *, shared: bool = False, busy: str | None = None) -> Iterator[None]:
+    """Hold a lock on the file `path`, which is made if need be and may stay for ever.
+
+    The system drops the lock when its holder dies. If another holds it, wait; or, given the
+    message `busy`, raise Busy.
+    """
+    mode = (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (fcntl.LOCK_NB if busy else 0)
+    with writing(path.parent):
+        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        try:
+            fcntl.flock(descriptor, mode)
+        except BlockingIOError:
+            raise Busy(busy) from None
+        except OSError as error:
+            raise WriteError(
+                f"Cannot lock {path}: {error.strerror}. Write to a file system that has locks "
+                "(Lustre needs the mount option flock)."
+            ) from error
+        yield
+    finally:
+        os.close(descriptor)
