@@ -1,0 +1,88 @@
+"""What the modal analysis of one measurement returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
+
+if TYPE_CHECKING:
+    from wimf_hpc.solver.result import Factorization
+
+
+@dataclass(frozen=True)
+class Modes:
+    """Physical modes, sorted by frequency. The last axis of every field runs over them.
+
+    A mode moves as Re(amplitude * shape * exp(s t)), up to a phase, with the pole
+    s = 2 pi frequency (-damping + i sqrt(1 - damping^2)).
+    """
+
+    frequency: Floats
+    """Natural frequency, in Hz."""
+    frequency_std: Floats
+    damping: Floats
+    """As a ratio of critical damping."""
+    damping_std: Floats
+    wavenumber: Floats
+    """In rad/m. With joints, that of the segment which holds most of the mode."""
+    velocity: Floats
+    """Phase velocity, in m/s."""
+    amplitude: Floats
+    """In the data's unit: at the start of a free decay, else sqrt(2) times the root mean square."""
+    shape: Complexes
+    """Sensors x modes, unit norm, smoothed by the wave model. Real for a standing wave."""
+    raw_shape: Complexes
+    """Sensors x modes, unit norm, not smoothed. Dead sensors are filled in from `shape`."""
+    shape_std: Floats
+    """Root mean square of the complex error in `raw_shape`; NaN at dead sensors."""
+    travelling: Floats
+    """0 for a standing wave; 1 if it travels towards larger positions, -1 towards smaller."""
+    quality: Floats
+    """From 0 (barely detected) to 1 (a clear peak with a well-measured shape)."""
+    undamped: Flags
+    """A steady tone, such as machinery or mains hum."""
+    ambient: Flags
+    """Kept going by random load, rather than decaying freely or steady."""
+    segment_wavenumber: Floats
+    """Segments x modes, in rad/m. The joints divide the line into segments."""
+
+    def __len__(self) -> int:
+        return len(self.frequency)
+
+
+@dataclass(frozen=True)
+class Components:
+    """Where each component of the factorization lies on the dispersion plot."""
+
+    frequency: Floats
+    """The spectral peak, in Hz."""
+    wavenumber: Floats
+    velocity: Floats
+    energy: Floats
+    """Share of the data's energy."""
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """The health of each sensor in one measurement."""
+
+    dead: Flags
+    """Left out of the fit, and filled in by the wave model."""
+    filled: Integers
+    """How many samples were missing and filled in."""
+    rms: Floats
+    """Root mean square about the sensor's mean; NaN if it has no samples."""
+    noise: Floats
+    """Deviation of the white noise that matches the floor of the sensor's spectrum."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """Everything that is found in one measurement."""
+
+    fit: Factorization
+    components: Components
+    modes: Modes
+    sensors: Sensors
