@@ -7,7 +7,7 @@ from wimf_hpc.settings.base import Group, setting
 from wimf_hpc.settings.values import between, number, one_of, positive, several, whole
 
 BOUNDARIES = ("fixed", "free", "fixed-free", "free-fixed", "open")
-MAX_GAMMA = 1e16
+MAX_GAMMA = 1e12
 MAX_COMPONENTS = 512
 
 

@@ -1,0 +1,165 @@
+"""Power iteration on A(kappa)^-1 W for many kappa at once, with Lanczos acceleration.
+
+The recurrence gives a lower bound on the largest eigenvalue (the Ritz value) and, from a
+Gaussian start, an upper bound: the start's squared component along any eigenvector above t is at
+most 1 / sum_j p_j(t)^2, where p_j are the recurrence's orthonormal polynomials.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats, Integers
+from wimf_hpc.kernels.options import kernel
+from wimf_hpc.kernels.products import Symmetric, multiply
+from wimf_hpc.kernels.simd import WIDTH, load, store
+from wimf_hpc.kernels.thomas import Stencil, factor, helmholtz, lane_dots, solve
+
+# An upper bound is wrong only if a standard normal number is smaller than this in size.
+RISK = 1e-11
+MAX_STEPS = 400
+REFUTED, UNDECIDED, PROVED = -1, 0, 1
+
+
+class Goal(NamedTuple):
+    """When a lane may stop. A bound u has the margin level / u - 1."""
+
+    level: float
+    margin: Floats
+    """What each lane tries to prove. It settles for less if the Ritz value forbids that."""
+    least_margin: float
+    """A lane whose Ritz value leaves less than this gives up."""
+
+
+@kernel
+def _verdict(alpha: Floats, beta: Floats, steps: int, t: float) -> int:
+    """What the first `steps` steps say of the claim that no eigenvalue exceeds t."""
+    previous, current, total = 0.0, 1.0 / beta[0], 0.0
+    for j in range(steps):
+        following = ((t - alpha[j]) * current - beta[j] * previous) / beta[j + 1]
+        if not following > 0:
+            return REFUTED
+        previous, current = current, following
+        total += current * current
+        if current > 1e100:  # Only the signs matter from here on.
+            previous, current = previous * 1e-80, current * 1e-80
+    return PROVED if total * RISK**2 >= 1 else UNDECIDED
+
+
+@kernel
+def _crossing(alpha: Floats, beta: Floats, steps: int, verdict: int) -> tuple[float, float]:
+    """Bracket the least t at which the verdict is `verdict` or better."""
+    low = 0.0
+    for j in range(steps):
+        low = max(low, alpha[j])
+    high = 2 * low + 1e-30
+    while _verdict(alpha, beta, steps, high) < verdict:
+        if not high < 1e60:
+            return low, np.inf
+        low, high = high, 4 * high
+    for _ in range(34):
+        middle = (low + high) / 2
+        if _verdict(alpha, beta, steps, middle) < verdict:
+            low = middle
+        else:
+            high = middle
+    return low, high
+
+
+@kernel
+def _finished(alpha: Floats, beta: Floats, steps: int, goal: Goal, lane: int) -> bool:
+    level, margin = goal.level, goal.margin
+    if _verdict(alpha, beta, steps, level / (1 + margin[lane])) == PROVED:
+        return True
+    if _verdict(alpha, beta, steps, level / (1 + goal.least_margin)) == REFUTED:
+        return True
+    # A claim too near the Ritz value would take many steps to prove.
+    while _verdict(alpha, beta, steps, level / (1 + 1.2 * margin[lane])) == REFUTED:
+        margin[lane] *= 0.75
+    return steps == MAX_STEPS
+
+
+@kernel
+def _select(v: Floats, lanes: Integers) -> Floats:
+    out = np.empty((v.shape[0], len(lanes)))
+    for j in range(v.shape[0]):
+        for k in range(len(lanes)):
+            out[j, k] = v[j, lanes[k]]
+    return out
+
+
+@kernel
+def _gaussian_start(stencil: Stencil, kappa: Floats, s: Floats, normal: Floats) -> Floats:
+    """Vectors of covariance A, which are isotropic for the symmetric A^-1/2 W A^-1/2."""
+    rows, lanes = normal.shape[1], len(kappa)
+    rough = np.empty((rows, lanes))
+    for j in range(rows):
+        for k in range(lanes):
+            rough[j, k] = stencil.kept[j] * normal[1, j] * s[k]
+    start = helmholtz(stencil, kappa, rough, np.ones(rows))
+    for j in range(rows):
+        for k in range(lanes):
+            start[j, k] += normal[0, j]
+    return start
+
+
+@kernel
+def bracket(
+    stencil: Stencil, matrix: Symmetric, kappa: Floats, s: Floats, normal: Floats, goal: Goal
+) -> Floats:
+    """Lower and upper bounds (2 x lanes) on the largest eigenvalue of A(kappa)^-1 W.
+
+    `normal` holds 2 x sensors independent standard normal numbers.
+    """
+    rows, total = normal.shape[1], len(kappa)
+    alpha, beta = np.empty((total, MAX_STEPS)), np.empty((total, MAX_STEPS + 1))
+    bounds = np.full((2, total), -1.0)
+    lanes = np.arange(total)
+    # The Lanczos vector is A^-1 current / beta; products with A itself are never needed.
+    current, previous = _gaussian_start(stencil, kappa, s, normal), np.zeros((rows, total))
+    step = 0
+    while len(lanes):
+        width = len(lanes)
+        factors = factor(stencil, kappa[lanes], s[lanes])
+        vector, work = np.empty((rows, width)), np.empty((rows, width))
+        weights = np.empty((3, width))
+        while True:
+            solve(stencil, factors, current, vector, work)
+            norm = lane_dots(current, vector)
+            running = np.empty(width, np.int64)
+            count = 0
+            for k in range(width):
+                lane = lanes[k]
+                if bounds[0, lane] >= 0:
+                    continue
+                a, b = alpha[lane], beta[lane]
+                # Zero means an invariant subspace, in which the Ritz value is exact.
+                b[step] = np.sqrt(max(abs(norm[k]), 1e-120))
+                if step and _finished(a, b, step, goal, lane):
+                    bounds[0, lane] = _crossing(a, b, step, UNDECIDED)[0]
+                    bounds[1, lane] = _crossing(a, b, step, PROVED)[1]
+                else:
+                    running[count] = k
+                    count += 1
+            if 4 * count <= 3 * width:
+                break
+            product = multiply(matrix, vector)
+            rayleigh = lane_dots(product, vector)
+            weights.fill(0.0)
+            for k in running[:count]:
+                a, b = alpha[lanes[k]], beta[lanes[k]]
+                a[step] = rayleigh[k] / b[step] ** 2
+                weights[0, k] = 1 / b[step]
+                weights[1, k] = a[step] / b[step]
+                weights[2, k] = b[step] / b[max(step - 1, 0)]
+            for j in range(rows):
+                for k in range(0, width, WIDTH):
+                    ahead = load(weights, 0, k) * load(product, j, k)
+                    ahead = ahead - load(weights, 1, k) * load(current, j, k)
+                    store(previous, j, k, ahead - load(weights, 2, k) * load(previous, j, k))
+            current, previous = previous, current
+            step += 1
+        running = running[:count]
+        lanes = lanes[running]
+        current, previous = _select(current, running), _select(previous, running)
+    return bounds

@@ -1,0 +1,115 @@
+"""A pack of eight float64 lanes, for kernels to compute with as if it were one number.
+
+LLVM's loop vectoriser leaves the Thomas sweeps scalar, as it cannot rule out that their arrays
+overlap, and it does badly on the handful of lanes that descent has. With packs the vector code is
+certain, the recurrences stay in registers, and LLVM still maps them to the CPU's own width.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(64), WIDTH)
+_ALIGNMENT = ir.IntType(32)(8)
+
+
+class _PackType(types.Type):
+    pass
+
+
+_PACK = _PackType("Pack")
+
+
+@register_model(_PackType)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _broadcast(builder: Any, value: Any, vector_type: Any = _VECTOR) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    first = builder.insert_element(vector_type(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """The pointer to array[row, lane], and the mask of the lanes that exist from there on."""
+    array_type, (array, row, lane) = signature.args[0], arguments[:3]
+    array = context.make_array(array_type)(context, builder, array)
+    lanes = cgutils.unpack_tuple(builder, array.shape)[-1]
+    pointer = builder.gep(array.data, [builder.add(builder.mul(row, lanes), lane)])
+    remaining = _broadcast(builder, builder.sub(lanes, lane), _INDICES)
+    mask = builder.icmp_signed("<", _INDICES(list(range(WIDTH))), remaining)
+    return builder.bitcast(pointer, _VECTOR.as_pointer()), mask
+
+
+def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
+    function_type = ir.FunctionType(returns, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, function_type, name)
+    return builder.call(function, arguments)
+
+
+def _is_packable(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any, lane: Any) -> Any:
+    """array[row, lane:lane + WIDTH], with zeros past the row's end.
+
+    `row` counts through all the axes but the last, so a 1-D array is row 0.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, mask = _address(context, builder, signature, arguments)
+        operands = [pointer, _ALIGNMENT, mask, _VECTOR(None)]
+        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", _VECTOR, operands)
+
+    return (_PACK(array, types.int64, types.int64), generate) if _is_packable(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, lane: Any, pack: Any) -> Any:
+    """array[row, lane:lane + WIDTH] = pack, as far as the row goes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, mask = _address(context, builder, signature, arguments)
+        operands = [arguments[3], pointer, _ALIGNMENT, mask]
+        _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), operands)
+        return context.get_dummy_value()
+
+    signature = types.void(array, types.int64, types.int64, _PACK)
+    return (signature, generate) if _is_packable(array) else None
+
+
+@intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """The same value in every lane."""
+    return _PACK(types.float64), lambda _, builder, __, values: _broadcast(builder, values[0])
+
+
+def _define(symbol: Any, instruction: str) -> None:
+    @intrinsic
+    def apply(_: Any, a: Any, b: Any) -> Any:
+        def generate(_: Any, builder: Any, __: Any, operands: Any) -> Any:
+            packs = [_broadcast(builder, operand) for operand in operands]
+            return getattr(builder, instruction)(*packs, flags=("contract",))
+
+        return _PACK(*(t if t == _PACK else types.float64 for t in (a, b))), generate
+
+    @overload(symbol)
+    def for_packs(a: Any, b: Any) -> Any:
+        return (lambda a, b: apply(a, b)) if _PACK in (a, b) else None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

@@ -1,0 +1,92 @@
+"""The line of sensors: its second difference L and the operator A(kappa)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.errors import InputError
+from wimf_hpc.kernels import thomas
+
+# Positions this near to a regular grid, as a share of the spacing, are taken to be on it.
+JITTER = 0.01
+
+
+class Line:
+    """A(kappa) = I + gamma B'B with B = L + kappa I, on the scale of unit mean spacing.
+
+    With uneven spacing L is symmetric only for shapes multiplied by `root_width`, the root of
+    the length of line that each sensor stands for. All methods take and give such vectors.
+    `joints` cut the line into segments with open ends; a sensor at a joint starts the next one.
+    """
+
+    def __init__(
+        self,
+        sensors: int,
+        boundary: str,
+        positions: Floats | None = None,
+        joints: Sequence[float] = (),
+    ) -> None:
+        positions = np.arange(float(sensors)) if positions is None else positions
+        self.sensors, self.boundary = sensors, boundary
+        step = (positions[-1] - positions[0]) / (sensors - 1) if sensors > 1 else 1.0
+        self.spacing = abs(float(step))
+        place = (positions - positions[0]) / step
+        gaps = np.ones(sensors + 1)
+        if np.abs(place - np.arange(sensors)).max() > JITTER:
+            gaps = np.pad(np.diff(place), 1, mode="edge")
+        width = (gaps[:-1] + gaps[1:]) / 2
+        self.root_width = np.sqrt(width)
+
+        stiffness, kept = 1 / gaps, np.ones(sensors)
+        first, _, last = boundary.partition("-")
+        for end, condition in ((0, first), (-1, last or first)):
+            if condition == "free":
+                stiffness[end] = 0
+            elif condition == "open":
+                kept[end] = 0
+        cuts = [self._cut(joint, place, (joint - positions[0]) / step) for joint in joints]
+        edges = np.unique(np.array([0, *cuts, sensors], dtype=np.int64))
+        kept[edges[1:-1]] = kept[edges[1:-1] - 1] = 0
+        off = np.zeros(sensors + 1)
+        off[1:-1] = stiffness[1:-1] / (self.root_width[:-1] * self.root_width[1:])
+        off[edges] = 0
+        self.stencil = thomas.Stencil(-(stiffness[:-1] + stiffness[1:]) / width, off, kept, edges)
+
+    @staticmethod
+    def _cut(joint: float, place: Floats, joint_place: float) -> int:
+        cut = int(np.searchsorted(place, joint_place - 1e-6))
+        if not 0 < cut < len(place):
+            raise InputError(
+                f"The joint at {joint:g} m does not lie between two sensors. Give joints in "
+                "metres, on the scale of the sensors' positions."
+            )
+        return cut
+
+    def solve(self, kappa: ArrayLike, gamma: ArrayLike, b: ArrayLike) -> Floats:
+        """A(kappa_k)^-1 b_k for each column k of b. gamma is one number, or one a column."""
+        b = np.ascontiguousarray(b, dtype=float)
+        lanes = np.zeros(b.shape[1])
+        factors = thomas.factor(self.stencil, lanes + kappa, np.sqrt(lanes + gamma))
+        out = np.empty_like(b)
+        thomas.solve(self.stencil, factors, b, out, np.empty_like(b))
+        return out
+
+    def kappa(self, shapes: ArrayLike) -> Floats:
+        """The kappa that suits each column best."""
+        return thomas.best_kappa(self.stencil, np.ascontiguousarray(shapes, dtype=float))
+
+    def misfit(self, kappa: Floats, shapes: Floats) -> Floats:
+        """B(kappa_k) d_k for each column: how far it is from solving the wave equation."""
+        shapes = np.ascontiguousarray(shapes)
+        return thomas.helmholtz(self.stencil, kappa, shapes, self.stencil.kept)
+
+    def cost(self, gamma: float, shapes: Floats) -> Floats:
+        """d' A(kappa) d for each column, at its best kappa."""
+        misfit = self.misfit(self.kappa(shapes), shapes)
+        return (shapes**2).sum(axis=0) + gamma * (misfit**2).sum(axis=0)
+
+    def wavenumber(self, kappa: Floats) -> Floats:
+        """In rad/m, with the grid's dispersion undone."""
+        return 2 * np.arcsin(np.sqrt(kappa) / 2) / self.spacing
