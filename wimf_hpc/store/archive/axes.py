@@ -1,0 +1,112 @@
+"""Which axis of an array runs along the sensors, along time and along measurements."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.settings.reading import Reading
+
+POSITION_NAMES = ("space", "distance", "dist", "position", "pos", "x", "offset", "depth", "z", "y")
+POSITION_NAMES += ("location", "chainage")
+_COUNTER_NAMES = ("sensor", "channel", "chan", "ch", "receiver", "trace", "station", "element")
+_COUNTER_NAMES += ("locus", "loci", "point", "node", "geophone", "gauge")
+_NAMES = {
+    "space": (*POSITION_NAMES, *_COUNTER_NAMES),
+    "time": ("time", "t", "sample", "second", "timestamp", "datetime", "timestep", "lag"),
+    "measurement": ("measurement", "shot", "record", "recording", "event", "run", "window"),
+}
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Axis numbers. Any axis besides these has length 1."""
+
+    space: int
+    time: int
+    measurement: int | None
+    assumed: bool  # Nothing told space from time, and the usual order was taken.
+
+
+def stem(name: str | None) -> str:
+    """A name without its case, plural and qualifier.
+
+    >>> stem("Channels"), stem("time_s"), stem("n_samples")
+    ('channel', 'time', 'sample')
+    """
+    words = [word for word in re.findall(r"[a-z]+", (name or "").lower()) if word != "n"]
+    if not words:
+        return ""
+    known = any(words[0] in names for names in _NAMES.values())
+    return words[0] if known else words[0].removesuffix("s")
+
+
+def role_of(name: str | None) -> str | None:
+    return next((role for role, names in _NAMES.items() if stem(name) in names), None)
+
+
+def find_axes(shape: Sequence[int], names: Sequence[str | None], reading: Reading) -> Axes:
+    """Options decide first, then names, then what is left over."""
+    listed = ", ".join(f"{name or axis}: {shape[axis]}" for axis, name in enumerate(names))
+    given = _given(names, reading, listed)
+    free = [axis for axis in range(len(shape)) if axis not in given.values()]
+    for axis in [axis for axis in free if shape[axis] == 1]:
+        if len(free) + len(given) > 3 and role_of(names[axis]) is None:
+            free.remove(axis)
+    roles = ["measurement", "space", "time"][-(len(free) + len(given)) :]
+    if len(free) + len(given) not in (2, 3) or not given.keys() <= set(roles):
+        raise InputError(
+            f"The axes ({listed}) are neither (space, time) nor (measurement, space, time). "
+            "Choose another array with --variable."
+        )
+    found = given | _named(names, free, [role for role in roles if role not in given], listed)
+    free = [axis for axis in free if axis not in found.values()]
+    missing = [role for role in roles if role not in found]
+    assumed = {"space", "time"} <= set(missing)
+    if len(missing) > 1 and not assumed and any(names[axis] for axis in free):
+        raise _unclear(listed, missing[-1])
+    found |= zip(missing, free, strict=True)
+    if assumed and shape[found["space"]] > 2 * shape[found["time"]]:
+        raise _unclear(listed, "time")
+    return Axes(found["space"], found["time"], found.get("measurement"), assumed)
+
+
+def _given(names: Sequence[str | None], reading: Reading, listed: str) -> dict[str, int]:
+    spellings = {str(axis - back): axis for axis in range(len(names)) for back in (0, len(names))}
+    spellings |= {name.lower(): axis for axis, name in enumerate(names) if name}
+    given: dict[str, int] = {}
+    for role in _NAMES:
+        if (option := getattr(reading, f"{role}_axis")) is None:
+            continue
+        if option.lower() not in spellings or spellings[option.lower()] in given.values():
+            raise InputError(
+                f"--{role}-axis cannot be {option}: the axes are ({listed}), and each has one "
+                "role. Give a name, or a number from 0."
+            )
+        given[role] = spellings[option.lower()]
+    return given
+
+
+def _named(
+    names: Sequence[str | None], free: list[int], roles: list[str], listed: str
+) -> dict[str, int]:
+    found = {}
+    for role in roles:
+        matches = [axis for axis in free if role_of(names[axis]) == role]
+        samples = [axis for axis in matches if stem(names[axis]) in ("sample", "lag")]
+        if len(matches) > 1 and len(samples) == 1:  # As in (time, channel, sample).
+            matches = samples
+        if len(matches) > 1:
+            raise _unclear(listed, role)
+        if matches:
+            found[role] = matches[0]
+    if "measurement" not in roles and "measurement" in (role_of(names[axis]) for axis in free):
+        raise _unclear(listed, "space" if "time" in found else "time")
+    return found
+
+
+def _unclear(listed: str, role: str) -> InputError:
+    return InputError(
+        f"Cannot tell which of the axes ({listed}) is {role}. Give --{role}-axis, with its name "
+        "or its number from 0."
+    )

@@ -1,0 +1,85 @@
+"""Reading an array piece by piece, decoding each chunk once."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+import zarr
+
+from wimf_hpc.errors import InputError, WimfError
+
+READ_AHEAD_BYTES = 128 * 2**20
+
+
+class NotStored(WimfError):
+    """The measurement's values are not in the archive yet."""
+
+
+def fetch(array: zarr.Array, selection: Any = Ellipsis) -> np.ndarray:
+    try:
+        return np.asarray(array[selection])
+    except MemoryError:
+        raise
+    except Exception as error:  # Each file system and codec has errors of its own.
+        raise InputError(
+            f"A chunk of {array.path or 'the array'} is unreadable ({error}). Restore it from "
+            "its source."
+        ) from error
+
+
+def is_fill(array: zarr.Array, raw: np.ndarray) -> np.ndarray:
+    fill: Any = 0 if array.fill_value is None else array.fill_value
+    return raw != raw if fill != fill else raw == fill
+
+
+def altered(array: zarr.Array, **changes: Any) -> zarr.Array:
+    """Another handle on the same chunks, with metadata that differs in memory alone."""
+    metadata: Any = dataclasses.replace(array.metadata, **changes)
+    return zarr.Array(zarr.AsyncArray(metadata, array.store_path))
+
+
+def absent(array: zarr.Array, selection: tuple[Any, ...]) -> np.ndarray:
+    """Which of the selected values lie in chunks that are not stored.
+
+    Just those change when the fill value does, whatever the store and the sharding.
+    """
+    other = 0 if array.fill_value else 1
+    twin = altered(array, fill_value=other)
+    return is_fill(array, fetch(array, selection)) & (fetch(twin, selection) == other)
+
+
+class ReadAhead:
+    """Reads along one axis to the end of a chunk, and keeps the rest for the next call."""
+
+    def __init__(self, array: zarr.Array, axis: int) -> None:
+        self.array, self.axis = array, axis
+        self._held = np.empty(0)
+        self._start = self._stop = 0
+        self._others: tuple[slice, ...] | None = None
+
+    def read(self, selection: tuple[slice, ...]) -> np.ndarray:
+        """A view of the selection, which must not be written to."""
+        start, stop, _ = selection[self.axis].indices(self.array.shape[self.axis])
+        others = self._along(selection, 0, 0)
+        if others != self._others or not self._start <= start < self._stop:
+            self._held, self._start, self._stop = np.empty(0), start, start
+        if stop > self._stop:
+            end = stop + min(-stop % self.array.chunks[self.axis], self._room(selection))
+            fresh = fetch(self.array, self._along(selection, self._stop, end))
+            if self._stop > start:
+                fresh = np.concatenate([self._view(start, self._stop), fresh], self.axis)
+            self._held, self._start, self._stop, self._others = fresh, start, end, others
+        return self._view(start, stop)
+
+    def _room(self, selection: tuple[slice, ...]) -> int:
+        across = self._along(selection, 0, 1)
+        extents = (len(range(n)[part]) for part, n in zip(across, self.array.shape, strict=True))
+        return READ_AHEAD_BYTES // max(1, math.prod(extents) * self.array.dtype.itemsize)
+
+    def _view(self, start: int, stop: int) -> np.ndarray:
+        everything = (slice(None),) * self.array.ndim
+        return self._held[self._along(everything, start - self._start, stop - self._start)]
+
+    def _along(self, selection: tuple[slice, ...], start: int, stop: int) -> tuple[slice, ...]:
+        return (*selection[: self.axis], slice(start, stop), *selection[self.axis + 1 :])

@@ -1,0 +1,109 @@
+"""Stored numbers to physical ones: packing, missing values and CF time."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import zarr
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.units import seconds_per
+
+NOT_A_TIME = np.iinfo(np.int64).min
+
+
+@dataclass(frozen=True)
+class Packing:
+    scale: float = 1.0
+    offset: float = 0.0
+    missing: tuple[float, ...] = ()
+    unsigned: bool = False
+
+    @classmethod
+    def declared_by(cls, attrs: Mapping[str, Any], fill: Any = None) -> "Packing":
+        marks = [attrs.get("_FillValue"), fill, *np.ravel(attrs.get("missing_value", []))]
+        numbers = [_number(mark) for mark in marks if mark is not None]
+        return cls(
+            scale=_number(attrs.get("scale_factor", 1.0)),
+            offset=_number(attrs.get("add_offset", 0.0)),
+            missing=tuple({number for number in numbers if not np.isnan(number)}),
+            unsigned=str(attrs.get("_Unsigned")).lower() == "true",
+        )
+
+    @classmethod
+    def of(cls, array: zarr.Array) -> "Packing":
+        """Format 2 keeps _FillValue as the fill value, but 0 is only Zarr's default."""
+        marks_missing = array.dtype.kind in "iuf" and array.fill_value not in (0, None)
+        return cls.declared_by(array.attrs, array.fill_value if marks_missing else None)
+
+    def dtype(self, stored: np.dtype) -> np.dtype:
+        single = stored.kind == "f" and stored.itemsize <= 4 and self.offset == 0
+        return np.dtype(np.float32 if single else np.float64)
+
+    def unpack(self, raw: np.ndarray) -> np.ndarray:
+        """A new array, in C order and native byte order."""
+        unsigned = self.unsigned and raw.dtype.kind == "i"
+        stored = raw.view(raw.dtype.str.replace("i", "u")) if unsigned else raw
+        values = np.array(stored, dtype=self.dtype(raw.dtype), order="C")
+        for mark in self.missing:
+            values[raw == mark] = np.nan
+        if (self.scale, self.offset) != (1.0, 0.0):
+            values *= self.scale
+            values += self.offset
+        return values
+
+
+def decode(array: zarr.Array, raw: np.ndarray) -> np.ndarray:
+    """Values read from a coordinate or a condition, as text, numbers or datetime64[ns]."""
+    if raw.dtype.kind in "OSTU":
+        texts = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in raw.tolist()]
+        return np.array(texts, dtype=str)
+    if raw.dtype.kind == "M":
+        return raw.astype("datetime64[ns]")
+    if raw.dtype.kind not in "iuf":
+        return raw
+    packing = Packing.of(array)
+    # Nanoseconds since 1970 have more digits than a float holds.
+    exact = (packing.scale, packing.offset) == (1, 0) and not np.isin(raw, packing.missing).any()
+    values = raw.astype(raw.dtype.newbyteorder("=")) if exact else packing.unpack(raw)
+    return as_dates(values, array.attrs.get("units"))
+
+
+def as_dates(values: np.ndarray, units: object) -> np.ndarray:
+    """Dates if the units are such as "hours since 2024-01-01"; otherwise the values."""
+    unit, since, origin = str(units).partition(" since ")
+    if not since or not (seconds := seconds_per(unit)) or seconds < 1e-9:
+        return values
+    if values.dtype.kind == "f":
+        absent = ~np.isfinite(values)
+        fraction, whole = np.modf(np.where(absent, 0, values).astype(float))
+    else:
+        absent, fraction, whole = values == NOT_A_TIME, np.zeros(()), values
+    tick = round(seconds * 1e9)
+    elapsed = whole.astype(np.int64) * tick + np.rint(fraction * tick).astype(np.int64)
+    start = to_date(origin)
+    if start is None:
+        raise InputError(f"Cannot read the date in the units {units!r}. Write it as 2024-01-31.")
+    return np.where(absent, np.datetime64("NaT"), start + elapsed.astype("timedelta64[ns]"))
+
+
+def to_date(value: Any) -> np.datetime64 | None:
+    """An ISO 8601 text or a datetime, in UTC if it has a zone. None for anything else."""
+    import pandas as pd
+
+    if isinstance(value, str):
+        value = value.strip().removesuffix("UTC").strip()
+    try:
+        stamp = pd.to_datetime(value, utc=True, format="ISO8601")
+        return None if pd.isna(stamp) else stamp.as_unit("ns").to_datetime64()
+    except (TypeError, ValueError):
+        return None
+
+
+def _number(value: Any) -> float:
+    """xarray writes a floating _FillValue in format 3 as the base64 of its bytes."""
+    if isinstance(value, str) and len(value) == 12 and value.endswith("="):
+        return float(np.frombuffer(base64.b64decode(value), "<f8")[0])
+    return float(np.ravel(value)[0])

@@ -1,0 +1,81 @@
+"""What the measurements of a written archive have in common."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import zarr
+
+from wimf_hpc.store.archive.chunks import fetch
+from wimf_hpc.store.archive.grid import same_positions, same_step
+from wimf_hpc.store.archive.sampling import even_spacing
+
+_COORDINATE_CHUNK = 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """`positions` are in metres and `dt` in seconds; None where unknown."""
+
+    sensors: int
+    samples: int
+    positions: np.ndarray | None = None
+    dt: float | None = None
+    units: str | None = None
+    dtype: np.dtype = field(default=np.dtype(np.float32))
+
+    def difference(self, other: "Geometry") -> str | None:
+        """In words, what keeps a measurement of the `other` geometry out of this archive."""
+        if other.sensors != self.sensors:
+            return f"{other.sensors} sensors, where the archive has {self.sensors}"
+        if not same_step(other.dt, self.dt):
+            return f"{other._rate()}, where the archive has {self._rate()}"
+        if other.samples != self.samples:
+            return f"{other.samples} samples, where the archive has {self.samples}"
+        if not same_positions(self.positions, other.positions):
+            return f"{other._places()}, where the archive has {self._places()}"
+        if self.units and other.units and self.units != other.units:
+            return f"values in {other.units}, where the archive has {self.units}"
+        return None
+
+    def store_in(self, root: zarr.Group) -> None:
+        if self.positions is not None:
+            _coordinate(root, "space", self.sensors, "m")[:] = self.positions
+        if self.dt is not None:
+            times = _coordinate(root, "time", self.samples, "s", dt=self.dt)
+            for start in range(0, self.samples, _COORDINATE_CHUNK):
+                stop = min(start + _COORDINATE_CHUNK, self.samples)
+                times[start:stop] = self.dt * np.arange(start, stop)
+
+    @classmethod
+    def stored_in(cls, root: zarr.Group) -> "Geometry":
+        data, space, time = (_member(root, name) for name in ("data", "space", "time"))
+        positions = None if space is None else fetch(space)
+        dt = None if time is None else time.attrs["dt"]
+        return cls(*data.shape[1:], positions, dt, data.attrs.get("units"), data.dtype)  # type: ignore
+
+    def _rate(self) -> str:
+        return "an unknown rate" if self.dt is None else f"{1 / self.dt:.8g} samples a second"
+
+    def _places(self) -> str:
+        if self.positions is None:
+            return "an unknown spacing"
+        step = even_spacing(self.positions)
+        spacing = "uneven steps" if step is None else f"steps of {step:.8g} m"
+        return f"sensors from {self.positions[0]:.8g} m in {spacing}"
+
+
+def _coordinate(root: zarr.Group, name: str, size: int, units: str, **attrs: float) -> zarr.Array:
+    return root.create_array(
+        name,
+        shape=(size,),
+        chunks=(min(size, _COORDINATE_CHUNK),),
+        dtype=float,
+        fill_value=np.nan,
+        dimension_names=(name,),
+        attributes={"units": units, **attrs},
+    )
+
+
+def _member(root: zarr.Group, name: str) -> Any:
+    return root.get(name)

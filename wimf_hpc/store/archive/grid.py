@@ -1,0 +1,133 @@
+"""The positions and the sampling that all measurements of an archive share."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.errors import InputError
+from wimf_hpc.settings.reading import Reading
+from wimf_hpc.store.archive.sampling import even_spacing
+from wimf_hpc.store.archive.variables import Variable
+
+SAME_STEP = 1e-4  # Relative. Instruments' clocks and stored steps agree to better than this.
+
+
+class Grid:
+    """Settles spacing and rate from options, coordinates and attributes, in that order.
+
+    `slots` has, for each array that dropped a few samples, every stored sample's true place.
+    """
+
+    def __init__(self, variables: Sequence[Variable], reading: Reading) -> None:
+        self.warnings: list[str] = []
+        self.obstacle: str | None = None
+        self.slots: dict[str, np.ndarray] = {}
+        first = variables[0]
+        if first.axes.assumed:
+            self.warnings.append(
+                f"The axes are not named, so the {first.sensors} along axis {first.axes.space} "
+                f"are taken as sensors and the {first.samples} along axis {first.axes.time} as "
+                "samples. If that is wrong, give --time-axis."
+            )
+        self.positions, self.dx = self._place(first, reading.dx)
+        self.dt = self._rate(first, reading.dt)
+        for variable in variables:
+            if variable is not first:
+                _check_alike(first, variable, reading)
+            self._check_clock(variable, reading)
+        self.longest = max(
+            int(self.slots[v.path][-1]) + 1 if v.path in self.slots else v.clock.runs[-1].stop
+            for v in variables
+        )
+
+    def _place(self, variable: Variable, given: float | None) -> tuple[Floats | None, float | None]:
+        stored, counted = variable.positions, np.arange(variable.sensors)
+        step = None if stored is None else even_spacing(stored)
+        known = variable.stated_dx if stored is None else step and abs(step)
+        if given and not same_step(given, known):
+            if known or stored is not None:
+                self.warnings.append(f"--dx {given:g} replaces the archive's own positions.")
+            return given * counted, given
+        if stored is None:
+            if known:
+                return known * counted, known
+            self.warnings.append(
+                "The spacing is unknown, so lengths are in sensor spacings. Give --dx in metres."
+            )
+            return None, None
+        stored = stored.astype(float)
+        if step is not None:
+            exact = stored[0] + step * counted
+            return (stored if np.allclose(stored, exact, 0, 1e-9 * abs(step)) else exact), abs(step)
+        steps = np.diff(np.sort(stored))
+        if not (len(steps) and (steps > 0).all()):
+            self.obstacle = "The sensors' positions repeat or are missing. Mend them, or give --dx."
+            return None, None
+        return stored, float(np.median(steps))
+
+    def _rate(self, variable: Variable, given: float | None) -> float | None:
+        stored = variable.clock.dt
+        if given and stored and not same_step(given, stored):
+            self.warnings.append(f"--dt {given:g} replaces the archive's own {stored:g} s.")
+        if not (given or stored) and variable.clock.even:
+            self.warnings.append(
+                "The sampling rate is unknown, so times are in samples. Give --dt in seconds."
+            )
+        return given or stored
+
+    def _check_clock(self, variable: Variable, reading: Reading) -> None:
+        clock, name = variable.clock, variable.path or "The record"
+        if (unstamped := variable.samples - clock.runs[-1].stop) > 0:
+            self.warnings.append(
+                f"The last {unstamped} samples of {name} have no time, as in an unfinished "
+                "append. They are left until they have one."
+            )
+        gaps = len(clock.runs) - 1
+        if not clock.even or gaps > 0.1 * variable.samples:
+            if reading.dt is None:
+                self.obstacle = (
+                    f"{name} is sampled unevenly, or its times do not increase. Resample it, or "
+                    "give --dt to take the samples as evenly spaced."
+                )
+            variable.clock = clock.taken_as_even()
+        elif gaps:
+            where = (
+                f"{gaps} gap{'s' * (gaps > 1)} in time, the first at sample {clock.runs[1].start}"
+            )
+            if reading.window is not None:
+                self.warnings.append(f"{name} has {where}. No window crosses one.")
+            elif (slots := clock.slots()) is not None:
+                self.slots[variable.path] = slots
+                self.warnings.append(f"{name} has {where}. The dropped samples count as missing.")
+            else:
+                self.obstacle = f"{name} has {where}. Give --window to cut it between the gaps."
+
+
+def same_step(one: float | None, other: float | None) -> bool:
+    return math.isclose(one, other, rel_tol=SAME_STEP) if one and other else one == other
+
+
+def same_positions(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return one.shape == other.shape and np.allclose(one, other, 0, SAME_STEP * np.ptp(one))
+
+
+def _check_alike(first: Variable, other: Variable, reading: Reading) -> None:
+    placed_alike = same_positions(first.positions, other.positions)
+    differences = {
+        "number of sensors": first.sensors != other.sensors,
+        "number of axes": (first.axes.measurement, other.axes.measurement) != (None, None),
+        "spacing": not (
+            reading.dx or (placed_alike and same_step(first.stated_dx, other.stated_dx))
+        ),
+        "sampling rate": not (reading.dt or same_step(first.clock.dt, other.clock.dt)),
+    }
+    for what, differs in differences.items():
+        if differs:
+            raise InputError(
+                f"{other.path} and {first.path} cannot be measurements of one series, for their "
+                f"{what}. Choose the arrays with --variable."
+            )

@@ -1,0 +1,217 @@
+"""An archive as a sequence of measurements, whatever its layout."""
+
+import hashlib
+import math
+import os
+from functools import cached_property
+
+import numpy as np
+import zarr
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.settings.reading import Reading
+from wimf_hpc.store.archive import records
+from wimf_hpc.store.archive.chunks import READ_AHEAD_BYTES, NotStored, ReadAhead, absent, is_fill
+from wimf_hpc.store.archive.grid import Grid
+from wimf_hpc.store.archive.layout import check_version
+from wimf_hpc.store.archive.tree import open_tree
+from wimf_hpc.store.archive.variables import Variable, choose_arrays
+from wimf_hpc.store.archive.windows import Windows, window_labels
+
+ALL = slice(None)
+_LONGEST_BLANK = 0.05  # Of a window. The wave model bridges shorter gaps.
+
+
+def open_archive(location: str | os.PathLike[str], reading: Reading | None = None) -> "Archive":
+    """Open a Zarr archive, at a path or an fsspec URL, for reading."""
+    return Archive(os.fspath(location), reading or Reading())
+
+
+class Archive:
+    """Measurements of `sensors` x at most `samples`, as the archive was when it was opened.
+
+    A record is an index of a 3-D array, an array of a series, or a lone 2-D array. Each is one
+    measurement, or is cut into windows. `positions` (metres), `dx` and `dt` are None if unknown.
+    `obstacle` says why the measurements cannot be analysed as they are read, if that is so.
+    """
+
+    def __init__(self, location: str, reading: Reading) -> None:
+        self.location = location
+        tree = open_tree(location)
+        if check_version(tree.groups.get("", {}), location):
+            # In a job file, the choice of variable and axes describes the instrument's files.
+            timing = {name: getattr(reading, name) for name in ("dx", "dt", "window", "overlap")}
+            reading = Reading(**timing)
+        paths, self.is_series = choose_arrays(tree, reading.variable)
+        self.variables = [Variable(tree, path, reading) for path in paths]
+        first = self.variables[0]
+        self.is_series = self.is_series and first.axes.measurement is None
+        grid = self.grid = Grid(self.variables, reading)
+        self.sensors, self.positions, self.dx, self.dt = (
+            first.sensors,
+            grid.positions,
+            grid.dx,
+            grid.dt,
+        )
+        self.warnings, self.obstacle = grid.warnings, grid.obstacle
+        self.units = str(first.attrs["units"]) if first.attrs.get("units") else None
+        self.itemsize = max(v.packing.dtype(v.array.dtype).itemsize for v in self.variables)
+        self.windows = Windows.of(reading, self.dt)
+        self._record_labels = self._label_records()
+        self._cut()
+        self._reader: ReadAhead | None = None
+
+    def __len__(self) -> int:
+        return len(self._records)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """The measurement coordinate: datetime64, text or numbers."""
+        labels = self._record_labels
+        if self.windows is None:
+            return np.arange(1) if labels is None else labels
+        return window_labels(None if labels is None else labels[self._records], self._times)
+
+    @cached_property
+    def conditions(self) -> dict[str, np.ndarray]:
+        """The other variables that have a value for each measurement."""
+        arrays = self._condition_arrays
+        if self.is_series:
+            found = records.series_conditions(self.variables)
+        elif self.variables[0].axes.measurement is not None:
+            found = {name: records.padded(a, self._record_count) for name, a in arrays.items()}
+        else:
+            return {
+                n: records.window_means(a, self._starts, self.samples) for n, a in arrays.items()
+            }
+        return {name: values[self._records] for name, values in found.items()}
+
+    @property
+    def condition_units(self) -> dict[str, str]:
+        units = {name: array.attrs.get("units") for name, array in self._condition_arrays.items()}
+        return {
+            name: str(unit) for name, unit in units.items() if unit and "since" not in str(unit)
+        }
+
+    @property
+    def measurements_per_chunk(self) -> int:
+        """How many neighbours share chunks, and so are best read by one worker, in order."""
+        first = self.variables[0]
+        if self.windows is not None:
+            return max(1, first.array.chunks[first.axes.time] // self.windows.hop)
+        return 1 if first.axes.measurement is None else first.array.chunks[first.axes.measurement]
+
+    @property
+    def buffer_bytes(self) -> int:
+        """The memory that reading takes beside the measurement that it returns."""
+        array = self.variables[0].array
+        one = self.sensors * self.samples * array.dtype.itemsize
+        chunk = math.prod(array.chunks) * array.dtype.itemsize
+        ahead = min(one * (self.measurements_per_chunk - 1), READ_AHEAD_BYTES)
+        return 2 * (one + ahead + chunk)
+
+    def read(self, index: int, sensors: slice = ALL, samples: int | None = None) -> np.ndarray:
+        """A new array of sensors x samples, in physical units, with NaN for missing values.
+
+        `samples` limits it to its start. Raises NotStored if the archive has no chunk of it, and
+        InputError if one is unreadable.
+        """
+        variable, raw = self._raw(index, sensors, samples)
+        values = variable.packing.unpack(raw)
+        if self.windows is not None:
+            _refuse_blank_stretch(values)
+        elif (slots := self.grid.slots.get(variable.path)) is not None:
+            slots = slots[: values.shape[1]]
+            spread = np.full((len(values), slots[-1] + 1), np.nan, values.dtype)
+            spread[:, slots] = values
+            return spread
+        return values
+
+    def fingerprint(self, index: int, sensors: slice = ALL) -> str | None:
+        """A digest of values from all over a measurement; None if it cannot be read.
+
+        It depends on neither chunks nor growth, and costs no reading next to `read`.
+        """
+        try:
+            variable, raw = self._raw(index, sensors)
+        except (NotStored, InputError):
+            return None
+        rows, columns = (max(1, size // 48) for size in raw.shape)
+        values = variable.packing.unpack(raw[::rows, ::columns]).astype("<f8")
+        return hashlib.blake2b(np.nan_to_num(values).tobytes(), digest_size=8).hexdigest()
+
+    def _raw(
+        self, index: int, sensors: slice, samples: int | None = None
+    ) -> tuple[Variable, np.ndarray]:
+        record, start = int(self._records[index]), int(self._starts[index])
+        variable = self.variables[record if self.is_series else 0]
+        array, axes = variable.array, variable.axes
+        stop = start + self.windows.length if self.windows else variable.clock.runs[-1].stop
+        where = {axes.space: sensors, axes.time: slice(start, min(stop, start + (samples or stop)))}
+        if axes.measurement is not None:
+            where[axes.measurement] = slice(record, record + 1)
+        selection = tuple(where.get(axis, ALL) for axis in range(array.ndim))
+        if self._reader is None or self._reader.array is not array:
+            whole = self.windows is None and axes.measurement is not None
+            self._reader = ReadAhead(array, axes.measurement or 0 if whole else axes.time)
+        raw = variable.matrix(self._reader.read(selection))
+        # A window's stretch with no chunk for any sensor is a gap, or is still to be written.
+        lacks = np.any if self.windows else np.all
+        if lacks(is_fill(array, raw[0])) and lacks(is_fill(array, raw).all(axis=0)):  # noqa: SIM102
+            if lacks(variable.matrix(absent(array, selection)).all(axis=0)):
+                raise NotStored(
+                    "The archive has no chunk for this measurement: it is not written yet, or "
+                    f"holds only the fill value ({array.fill_value}), which Zarr does not store."
+                )
+        return variable, raw
+
+    def _label_records(self) -> np.ndarray | None:
+        first = self.variables[0]
+        if self.is_series:
+            return records.series_labels(self.variables)
+        if first.axes.measurement is not None:
+            return records.stack_labels(first, self.warnings)
+        return None if first.start is None else np.array([first.start])
+
+    @property
+    def _record_count(self) -> int:
+        return 1 if self._record_labels is None else len(self._record_labels)
+
+    def _cut(self) -> None:
+        count = self._record_count
+        if self.windows is None:
+            self.samples = self.grid.longest
+            self._records, self._starts = np.arange(count), np.zeros(count, np.int64)
+            return
+        self.samples = self.windows.length
+        cuts = [self.windows.cut(variable.clock, self.dt) for variable in self.variables]
+        cuts = cuts if self.is_series else cuts * count
+        self._records = np.repeat(np.arange(count), [len(starts) for starts, _ in cuts])
+        self._starts = np.concatenate([np.empty(0, np.int64), *(starts for starts, _ in cuts)])
+        self._times = np.concatenate([np.empty(0), *(times for _, times in cuts)])
+        if count and not len(self._records):
+            self.obstacle = (
+                f"No stretch without a gap is as long as a window ({self.samples} samples). "
+                "Give a shorter --window."
+            )
+
+    @cached_property
+    def _condition_arrays(self) -> dict[str, zarr.Array]:
+        first = self.variables[0]
+        if first.axes.measurement is not None:
+            return records.condition_arrays(first, first.axes.measurement)
+        if self.is_series:
+            return {}
+        logged = records.condition_arrays(first, first.axes.time)
+        return {name: array for name, array in logged.items() if records.is_quantity(name, array)}
+
+
+def _refuse_blank_stretch(window: np.ndarray) -> None:
+    if np.isnan(window[0]).any():
+        blank = np.isnan(window).all(axis=0)
+        edges = np.flatnonzero(np.diff(blank, prepend=False, append=False))
+        longest = np.diff(edges)[::2].max(initial=0)
+        if longest > _LONGEST_BLANK * len(blank):
+            raise InputError(
+                f"The window spans a gap: no sensor has a value for {longest} samples."
+            )

@@ -1,0 +1,142 @@
+"""Opening a Zarr store wherever it is, and finding its arrays."""
+
+import json
+import warnings
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote
+
+import zarr
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore, LocalStore, StorePath, ZipStore
+
+from wimf_hpc.errors import InputError
+
+_METADATA = ("zarr.json", ".zgroup", ".zarray")
+_DEEPEST = 3
+# A web server need not list folders, and then only known names can be found.
+_USUAL_NAMES = ("data", "measurement", "space", "time")
+
+
+@dataclass
+class Tree:
+    """The arrays and groups of a store, by path. A lone array has the path ""."""
+
+    arrays: dict[str, zarr.Array] = field(default_factory=dict)
+    groups: dict[str, dict[str, Any]] = field(default_factory=dict)
+    unreadable: dict[str, str] = field(default_factory=dict)
+    _vectors: dict[str, dict[str, zarr.Array]] = field(default_factory=dict)
+
+    def beside(self, path: str) -> dict[str, zarr.Array]:
+        """The 1-D arrays in the group of `path` and in those above it, by name."""
+        return {
+            name: array
+            for folder in _folders_above(path)
+            for name, array in self._vectors.get(folder, {}).items()
+        }
+
+    def attributes(self, path: str) -> dict[str, Any]:
+        """An array's attributes, on top of those of the groups that hold it."""
+        layers = [self.groups.get(folder, {}) for folder in _folders_above(path)]
+        layers.append(dict(self.arrays[path].attrs))
+        return {key: value for layer in layers for key, value in layer.items()}
+
+    def add(self, path: str, array: zarr.Array) -> None:
+        if '"pickle"' in json.dumps(_codecs(array), default=str).replace("numcodecs.", ""):
+            self.unreadable[path] = "it is pickled, and unpickling could run any code"
+            return
+        self.arrays[path] = array
+        if array.ndim == 1:
+            folder, _, name = path.rpartition("/")
+            self._vectors.setdefault(folder, {})[name] = array
+
+
+def open_tree(location: str) -> Tree:
+    """Every array's own metadata is read, because the consolidated copy goes stale."""
+    tree = Tree()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About the portability of what others wrote.
+            _visit("", zarr.open(_root(location), mode="r"), tree)
+    except InputError:
+        raise
+    except ImportError as error:
+        raise InputError(f"Reading {location} needs another package: {error}") from error
+    except FileNotFoundError:
+        raise InputError(
+            f"{location} is not a Zarr archive. `wimf-hpc ingest FILES -o ARCHIVE` makes one "
+            "from instrument files."
+        ) from None
+    except Exception as error:  # Each file system and codec has errors of its own.
+        raise InputError(f"Cannot open the archive {location}: {error}") from error
+    return tree
+
+
+def dimension_names(array: zarr.Array) -> tuple[str | None, ...]:
+    names: Any = getattr(array.metadata, "dimension_names", None)
+    names = names or array.attrs.get("_ARRAY_DIMENSIONS")
+    return tuple(names) if names and len(names) == array.ndim else (None,) * array.ndim
+
+
+def _root(location: str) -> StorePath:
+    if "://" in location and not location.startswith("file://"):
+        zipped = location.endswith(".zip") and not location.startswith("zip:")
+        url = f"zip://::{location}" if zipped else location.rstrip("/")
+        return StorePath(FsspecStore.from_url(url, read_only=True))
+    path = Path(location.removeprefix("file://"))
+    if not path.exists():
+        raise InputError(f"There is no archive at {location}.")
+    if path.is_dir():
+        return StorePath(LocalStore(path, read_only=True))
+    if not zipfile.is_zipfile(path):
+        raise FileNotFoundError
+    with zipfile.ZipFile(path) as packed:  # Zipping a folder puts the store one level down.
+        marks = [PurePosixPath(name) for name in packed.namelist() if name.endswith(_METADATA)]
+    top = min((mark.parent.parts for mark in marks if mark.name in _METADATA), key=len, default=())
+    return StorePath(sync(ZipStore.open(path, mode="r")), "/".join(top))
+
+
+def _visit(path: str, node: zarr.Array | zarr.Group, tree: Tree) -> None:
+    if isinstance(node, zarr.Array):
+        tree.add(path, node)
+        return
+    tree.groups[path] = dict(node.attrs)
+    if path.count("/") >= _DEEPEST:
+        return
+    group = zarr.open_group(
+        node.store_path, mode="r", zarr_format=node.metadata.zarr_format, use_consolidated=False
+    )
+    for name in _member_names(node):
+        inner = f"{path}/{name}".lstrip("/")
+        try:
+            member = group[name]
+        except KeyError:
+            continue
+        except (ValueError, TypeError) as error:
+            tree.unreadable[inner] = str(error)
+        else:
+            _visit(inner, member, tree)
+
+
+def _member_names(group: zarr.Group) -> list[str]:
+    async def listing() -> list[str]:
+        return [name async for name in group.store.list_dir(group.path)]
+
+    names = set(sync(listing()))
+    if isinstance(group.store, FsspecStore):
+        consolidated = group.metadata.consolidated_metadata
+        names = {unquote(name) for name in names if "?" not in name}
+        names.update(_USUAL_NAMES, consolidated.metadata if consolidated else ())
+    return sorted(name for name in names if name and name[0] != "." and name not in _METADATA)
+
+
+def _codecs(array: zarr.Array) -> list[Any]:
+    described = array.metadata.to_dict()
+    return [described.get(key) for key in ("codecs", "filters", "compressor")]
+
+
+def _folders_above(path: str) -> list[str]:
+    parts = path.split("/")
+    return ["/".join(parts[:depth]) for depth in range(len(parts))]

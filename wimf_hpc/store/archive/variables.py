@@ -1,0 +1,178 @@
+"""Which arrays of a store hold the recordings, and what describes their axes."""
+
+import re
+from collections.abc import Iterator
+from fnmatch import fnmatchcase
+from functools import cached_property
+
+import numpy as np
+import zarr
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.settings.reading import Reading
+from wimf_hpc.store.archive.axes import POSITION_NAMES, find_axes, role_of, stem
+from wimf_hpc.store.archive.chunks import fetch, is_fill
+from wimf_hpc.store.archive.decoding import Packing, decode, to_date
+from wimf_hpc.store.archive.sampling import Clock, read_clock, stated_steps
+from wimf_hpc.store.archive.tree import Tree, dimension_names
+from wimf_hpc.units import metres_per, seconds_per
+
+_CLOCK_BLOCK = 2**18
+
+
+def natural_order(name: str) -> list[tuple[int, str]]:
+    """A sort key that puts shot2 before shot10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [(int(part), "") if odd % 2 else (-1, part) for odd, part in enumerate(parts)]
+
+
+def choose_arrays(tree: Tree, variable: str | None) -> tuple[list[str], bool]:
+    """The paths of the recordings, and whether each is one measurement of a series."""
+    shapes = {
+        path: array.shape
+        for path, array in tree.arrays.items()
+        if array.ndim >= 2 and array.dtype.kind in "iufc"
+    }
+    paths = sorted(shapes, key=natural_order)
+    listed = ", ".join(f"{path} {shapes[path]}" for path in paths[:8]) + ", ..." * (len(paths) > 8)
+    wanted = (variable or "data").strip("/")
+    if wanted in shapes:
+        return [wanted], False
+    if wanted in tree.unreadable or (tree.unreadable and not paths):
+        path = wanted if wanted in tree.unreadable else next(iter(tree.unreadable))
+        raise InputError(f"Cannot read {path or 'the array'}: {tree.unreadable[path]}.")
+    if not paths:
+        raise InputError("The archive has no array of numbers with a space and a time axis.")
+    if variable is not None:
+        patterns = (wanted, f"{wanted}/*", f"*/{wanted}")
+        if matches := [path for path in paths if any(fnmatchcase(path, p) for p in patterns)]:
+            return matches, True
+        raise InputError(f"The archive has no array {variable}. Give --variable one of: {listed}.")
+    most = max(min(len(shape), 3) for shape in shapes.values())
+    paths = [path for path in paths if len(shapes[path]) >= most]
+    numbered = len({re.sub(r"\d+", "0", path) for path in paths}) == 1
+    if len(paths) == 1:
+        return paths, most == 2 and bool(re.search(r"\d", paths[0]))
+    if most == 2 and (numbered or _differ_in_length([shapes[path] for path in paths])):
+        return paths, True
+    raise InputError(
+        f"The archive has several arrays: {listed}. Choose one with --variable NAME, or take "
+        "each as a measurement with --variable '*'."
+    )
+
+
+def _differ_in_length(shapes: list[tuple[int, ...]]) -> bool:
+    """A table of coordinates or flags also has a row for each sensor, but few columns."""
+    rows, columns = ({shape[axis] for shape in shapes} for axis in (0, 1))
+    return any(
+        len(sensors) == 1 and len(samples) > 1 and min(samples) > 8
+        for sensors, samples in ((rows, columns), (columns, rows))
+    )
+
+
+class Variable:
+    """An array of recordings, with its axes and coordinates."""
+
+    def __init__(self, tree: Tree, path: str, reading: Reading) -> None:
+        self.path, self.array, self.attrs = path, tree.arrays[path], tree.attributes(path)
+        if self.array.dtype.kind == "c":
+            raise InputError(f"{path or 'The array'} is complex. Store the real signal.")
+        self._beside = tree.beside(path)
+        self.names = self._axis_names()
+        self.axes = find_axes(self.array.shape, self.names, reading)
+        self.packing = Packing.of(self.array)
+        self.sensors = self.array.shape[self.axes.space]
+        self.samples = self.array.shape[self.axes.time]
+        self.stated_dx, self.stated_dt = stated_steps(self.attrs)
+
+    def matrix(self, block: np.ndarray) -> np.ndarray:
+        """One record's block of the array, as sensors x samples."""
+        moved = np.moveaxis(block, (self.axes.space, self.axes.time), (-2, -1))
+        return moved.reshape(moved.shape[-2:])
+
+    def along(self, axis: int) -> dict[str, zarr.Array]:
+        """The 1-D arrays along an axis, its own coordinate first."""
+        own = self.names[axis]
+
+        def belongs(name: str, array: zarr.Array) -> bool:
+            if (dimension := dimension_names(array)[0]) is not None:
+                return dimension == own
+            fits = [size == array.shape[0] for size in self.array.shape]
+            return name == own or (name not in self.names and fits[axis] and sum(fits) == 1)
+
+        found = {name: array for name, array in self._beside.items() if belongs(name, array)}
+        return dict(sorted(found.items(), key=lambda item: item[0] != own))
+
+    @cached_property
+    def positions(self) -> np.ndarray | None:
+        """In metres. Channel numbers are not positions."""
+        for name, array in self.along(self.axes.space).items():
+            own, unit = name == self.names[self.axes.space], array.attrs.get("units")
+            placed = stem(name) in POSITION_NAMES
+            if array.dtype.kind not in "iuf" or not (own or placed):
+                continue
+            values = decode(array, fetch(array))
+            if len(values) != self.sensors or not (scale := metres_per(unit or "m")):
+                continue
+            counts = not unit and (values == np.rint(values)).all()
+            indices = values.dtype.kind != "f" and np.array_equal(values, range(len(values)))
+            if not (counts and (indices or not placed)) and (own or np.ptp(values) > 0):
+                return values * scale
+        return None
+
+    @cached_property
+    def clock(self) -> Clock:
+        for name, array in self.along(self.axes.time).items():
+            if name != self.names[self.axes.time] and role_of(name) != "time":
+                continue
+            unit = array.attrs.get("units")
+            scale = 1.0 if not unit or " since " in str(unit) else seconds_per(unit)
+            length = min(written_length(array), self.samples)
+            if scale and length and array.dtype.kind in "iufmM":
+                clock = read_clock(_blocks(array, length), scale)
+                if unit or clock.dt != 1 or (array.dtype.kind not in "iu" and not self.stated_dt):
+                    return clock
+        return Clock.regular(self.stated_dt, self.samples)
+
+    @cached_property
+    def start(self) -> np.datetime64 | None:
+        """The date at time 0."""
+        if self.clock.origin is not None:
+            return self.clock.origin
+        stated = self.attrs.get("start_time", self.attrs.get("starttime"))
+        return to_date(stated) if isinstance(stated, str) else None
+
+    def _axis_names(self) -> tuple[str | None, ...]:
+        """Plain Zarr names no axes, but coordinates beside the array show which is which."""
+        names = list(dimension_names(self.array))
+        if any(names):
+            return tuple(names)
+        shape = self.array.shape
+        for name, array in self._beside.items():
+            if (role := role_of(name)) is None or role in map(role_of, names):
+                continue
+            fitting = [axis for axis, size in enumerate(shape) if size == array.shape[0]]
+            usual = len(shape) - {"time": 1, "space": 2, "measurement": 3}[role]
+            axis = fitting[0] if len(fitting) == 1 else usual
+            if axis >= 0 and names[axis] is None and (axis in fitting or role == "measurement"):
+                names[axis] = name
+        return tuple(names)
+
+
+def written_length(coordinate: zarr.Array) -> int:
+    """Without the fill values at the end, which an append leaves until it is finished."""
+    length = coordinate.shape[0]
+    while length:
+        tail = fetch(coordinate, slice(max(0, length - _CLOCK_BLOCK), length))
+        written = np.flatnonzero(~is_fill(coordinate, tail))
+        if len(written):
+            return length - len(tail) + int(written[-1]) + 1
+        length -= len(tail)
+    return 0
+
+
+def _blocks(array: zarr.Array, length: int) -> Iterator[np.ndarray]:
+    size = array.chunks[0] * -(-_CLOCK_BLOCK // array.chunks[0])
+    for start in range(0, length, size):
+        values = decode(array, fetch(array, slice(start, min(start + size, length))))
+        yield from np.split(values, range(_CLOCK_BLOCK, len(values), _CLOCK_BLOCK))

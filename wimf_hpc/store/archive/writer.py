@@ -1,0 +1,254 @@
+"""Appending measurements to an archive, so that a kill at any moment loses none that it had."""
+
+import math
+import os
+import shutil
+import time
+import warnings
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec, Crc32cCodec
+from zarr.core.buffer import default_buffer_prototype
+
+from wimf_hpc import __version__
+from wimf_hpc.errors import InputError
+from wimf_hpc.store.archive.chunks import altered, fetch
+from wimf_hpc.store.archive.decoding import NOT_A_TIME, decode
+from wimf_hpc.store.archive.geometry import Geometry
+from wimf_hpc.store.archive.layout import FORMAT, FORMAT_KEY, check_version
+from wimf_hpc.store.archive.tree import dimension_names
+from wimf_hpc.store.durable import flush, flush_tree, locked, write_atomically, writing
+
+_CHUNK_BYTES = 4 * 2**20
+_COLUMN_CHUNK = 4096
+_COMMIT_SECONDS = 2.0
+_COMPRESSORS = (BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec())
+# A fixed unit: xarray corrupts times that are appended to an axis in a coarser one.
+_DATES = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
+
+
+class ArchiveWriter:
+    """A context in which measurements are appended to a new archive or to one written here.
+
+    Values go past the arrays' recorded lengths and are flushed. The lengths follow, that of
+    `data` last: it alone says how many measurements there are. `attrs` describe a new archive,
+    and `units` its conditions.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        attrs: Mapping[str, Any] | None = None,
+        units: Mapping[str, str] | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        if "://" in str(path) or str(path).endswith(".zip"):
+            raise InputError(f"An archive is written as a folder on disk, which {path} is not.")
+        self.path = Path(path).resolve()
+        self.geometry: Geometry | None = None
+        self._attrs, self._units, self._overwrite = dict(attrs or {}), dict(units or {}), overwrite
+        self._count = 0
+        self._waiting: list[dict[str, Any]] = []
+        self._committed_at = time.monotonic()
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack, writing(self.path):
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            busy = f"Another run is writing {self.path}. Let it finish."
+            stack.enter_context(locked(self._beside("lock"), busy=busy))
+            shutil.rmtree(self._beside("partial"), ignore_errors=True)
+            if self.path.exists() and (self.path.is_file() or any(self.path.iterdir())):
+                self._open()
+            self._held = stack.pop_all()
+        return self
+
+    def __exit__(self, *failure: object) -> None:
+        with self._held:
+            self.commit()
+
+    def __len__(self) -> int:
+        return self._count + len(self._waiting)
+
+    def append(
+        self,
+        values: np.ndarray | Iterable[np.ndarray],
+        geometry: Geometry,
+        label: Any,
+        conditions: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Add a measurement: sensors x samples, or blocks of that in the order of time.
+
+        `label` is a datetime64, a text or a number, and so is each condition.
+        """
+        blocks = [values] if isinstance(values, np.ndarray) else values
+        if self.geometry is None:
+            with writing(self.path):
+                self._create(geometry, label)
+        elif difference := self.geometry.difference(geometry):
+            raise InputError(f"It has {difference}. Put it in an archive of its own.")
+        self._write(blocks, len(self))
+        self._waiting.append({"measurement": label, **(conditions or {})})
+        if time.monotonic() - self._committed_at > _COMMIT_SECONDS:
+            self.commit()
+
+    def column(self, name: str) -> np.ndarray | None:
+        """The committed labels ("measurement"), or the values of a condition."""
+        array = self._columns().get(name) if self.geometry else None
+        return None if array is None else decode(array, fetch(array))
+
+    def set_column(self, name: str, values: np.ndarray, units: str | None = None) -> None:
+        """Give a condition a value for every committed measurement."""
+        self._units |= {name: units} if units else {}
+        with writing(self.path):
+            array = self._columns().get(name) or self._new_column(self._root, name, values[0])
+            self._fill(array, 0, values)
+            self._consolidate()
+
+    def commit(self) -> None:
+        """Make the appended measurements part of the archive."""
+        rows, self._waiting = self._waiting, []
+        if not rows:
+            return
+        with writing(self.path):
+            columns = self._columns()
+            for name, value in {name: value for row in rows for name, value in row.items()}.items():
+                if name not in columns:
+                    columns[name] = self._new_column(self._root, name, value)
+            for name, array in columns.items():
+                self._fill(array, self._count, [row.get(name) for row in rows])
+            flush(self.path / "data")
+            flush(self.path)
+            self._set_length(self._data, self._count + len(rows))
+            self._count += len(rows)
+            self._consolidate()
+        self._committed_at = time.monotonic()
+
+    def _open(self) -> None:
+        try:
+            self._root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
+            ours = check_version(self._root.attrs, self.path)
+        except (FileNotFoundError, NotADirectoryError, zarr.errors.BaseZarrError):
+            ours = False
+        if not ours:
+            raise InputError(
+                f"{self.path} exists and was not written by wimf-hpc, so it is left alone. "
+                "Choose another output."
+            )
+        if self._overwrite:
+            shutil.rmtree(self.path.rename(self._beside("partial")))
+            return
+        self._data = zarr.open_array(self._root.store, path="data", mode="r+")
+        self._count = self._data.shape[0]
+        self.geometry = Geometry.stored_in(self._root)
+        for array in self._columns().values():  # A kill may have left some ahead of the data.
+            if array.shape[0] != self._count:
+                self._set_length(array, self._count)
+        self._consolidate()
+
+    def _create(self, geometry: Geometry, label: Any) -> None:
+        """Built aside and renamed, so that an archive is never seen half made."""
+        partial = self._beside("partial")
+        attrs = {**self._attrs, FORMAT_KEY: FORMAT, "wimf_version": __version__}
+        root = zarr.create_group(partial, attributes=attrs, overwrite=True)
+        rows = min(geometry.sensors, 1024)
+        pieces = math.ceil(rows * geometry.samples * geometry.dtype.itemsize / _CHUNK_BYTES)
+        root.create_array(
+            "data",
+            shape=(0, geometry.sensors, geometry.samples),
+            chunks=(1, rows, math.ceil(geometry.samples / pieces)),
+            dtype=geometry.dtype,
+            fill_value=np.nan,
+            compressors=_COMPRESSORS,
+            dimension_names=("measurement", "space", "time"),
+            attributes={"units": geometry.units} if geometry.units else {},
+        )
+        geometry.store_in(root)
+        self._new_column(root, "measurement", label)
+        flush_tree(partial)
+        partial.rename(self.path)
+        flush(self.path.parent)
+        self._overwrite = False
+        self._open()
+
+    def _write(self, blocks: Iterable[np.ndarray], index: int) -> None:
+        data = _with_length(self._data, index + 1)
+        _, sensors, samples = data.shape
+        buffer = np.empty((sensors, data.chunks[2]), data.dtype)
+        done = 0
+        for block in blocks:
+            if len(block) != sensors or done + block.shape[1] > samples:
+                raise InputError("It changed while it was read. Run again when it is complete.")
+            while block.shape[1]:
+                held = done % buffer.shape[1]
+                taken = min(buffer.shape[1] - held, block.shape[1])
+                buffer[:, held : held + taken] = block[:, :taken]
+                block, done, held = block[:, taken:], done + taken, held + taken
+                if held == buffer.shape[1] or done == samples:
+                    with writing(self.path):
+                        data[index, :, done - held : done] = buffer[:, :held]
+        if done != samples:
+            raise InputError(f"It ends after {done} of {samples} samples. Is it half written?")
+        with writing(self.path):
+            flush_tree(self.path / "data" / "c" / str(index))
+
+    def _columns(self) -> dict[str, zarr.Array]:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About the .partial files that a kill leaves.
+            arrays = dict(self._root.arrays())
+        return {name: a for name, a in arrays.items() if dimension_names(a) == ("measurement",)}
+
+    def _new_column(self, root: zarr.Group, name: str, example: Any) -> zarr.Array:
+        kind = np.asarray(example).dtype.kind
+        dtype, fill, attrs = np.dtype(float), np.nan, {}
+        if kind == "M":
+            dtype, fill, attrs = np.dtype(np.int64), NOT_A_TIME, _DATES
+        elif kind in "UT":
+            dtype, fill = np.dtypes.StringDType(), ""  # type: ignore[assignment]
+        elif kind in "iu" and name == "measurement":
+            dtype, fill = np.dtype(np.int64), NOT_A_TIME
+        return root.create_array(
+            name,
+            shape=(self._count,),
+            chunks=(_COLUMN_CHUNK,),
+            dtype=dtype,
+            fill_value=fill,
+            dimension_names=("measurement",),
+            attributes={"units": self._units[name]} if name in self._units else dict(attrs),
+        )
+
+    def _fill(self, array: zarr.Array, start: int, values: Iterable[Any]) -> None:
+        if array.attrs.get("units") == _DATES["units"]:
+            stored = np.array(list(values), "datetime64[ns]").view(np.int64)
+        else:
+            stored = np.array([array.fill_value if v is None else v for v in values], array.dtype)
+        _with_length(array, start + len(stored))[start:] = stored
+        flush_tree(self.path / array.path)
+        self._set_length(array, start + len(stored))
+
+    def _set_length(self, array: zarr.Array, length: int) -> None:
+        """Zarr's own resize would list every chunk, and would not flush."""
+        described = _with_length(array, length).metadata.to_buffer_dict(default_buffer_prototype())
+        write_atomically(self.path / array.path / "zarr.json", described["zarr.json"].to_bytes())
+
+    def _consolidate(self) -> None:
+        """xarray reads this copy of the metadata, and so never sees a commit half done."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # That format 3 has not standardised it yet.
+            zarr.consolidate_metadata(self.path)
+        flush(self.path / "zarr.json")
+        flush(self.path)
+
+    def _beside(self, suffix: str) -> Path:
+        return self.path.with_name(f".{self.path.name}.{suffix}")
+
+
+def _with_length(array: zarr.Array, length: int) -> zarr.Array:
+    """A handle that reaches past the recorded length, and stores chunks of NaN too."""
+    longer = altered(array, shape=(length, *array.shape[1:]))
+    return longer.with_config({"write_empty_chunks": True})
