@@ -1,0 +1,94 @@
+"""`wimf-hpc simulate`."""
+
+from typing import Any
+
+import click
+
+from wimf_hpc.errors import InputError
+
+CASES = ("homogeneous", "decaying", "travelling", "segmented", "beam", "bridge")
+SUPPORTS = ("pinned", "cantilever", "clamped", "two-span")
+MAX_VALUES = 2 * 10**8
+
+
+@click.command("simulate")
+@click.argument("case", type=click.Choice(CASES), metavar="CASE")
+@click.option("-o", "--output", required=True, metavar="ARCHIVE", help="The archive to write.")
+@click.option(
+    "--count", type=click.IntRange(1), help="Measurements. Default: 84 of the bridge, else 8."
+)
+@click.option("--snr", default=10.0, help="Signal to noise in dB, or inf. Default: 10.")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Default: 0.")
+@click.option("--sensors", type=click.IntRange(3), help="Default: the case's own.")
+@click.option("--samples", type=click.IntRange(8), help="Default: the case's own.")
+@click.option("--support", type=click.Choice(SUPPORTS), help="Beam and bridge. Default: pinned.")
+@click.option("--damage", type=float, help="Bridge: the share of stiffness lost, such as 0.1.")
+@click.option("--damage-at", type=float, help="Its middle, in metres of 30. Default: 11.1.")
+@click.option("--damage-width", type=float, help="Its length in metres. Default: 1.5.")
+@click.option(
+    "--fault",
+    type=click.Choice(("dead", "gain", "drift", "noisy")),
+    help="Bridge: a sensor reads zero, reads double, gains 1% an hour, or gets noisy.",
+)
+@click.option("--fault-sensor", type=click.IntRange(1), help="Which sensor, counted from 1.")
+@click.option(
+    "--onset",
+    type=click.IntRange(0),
+    help="The index at which the damage or fault begins. Default: the last seventh of a new "
+    "archive, or all that is appended.",
+)
+@click.option("--no-temperature", is_flag=True, help="Bridge: leave the temperature unrecorded.")
+@click.option("--append", is_flag=True, help="Add to an archive, as another day would.")
+@click.option("--overwrite", is_flag=True, help="Replace an archive that wimf-hpc wrote.")
+def command(case: str, output: str, append: bool, overwrite: bool, **given: Any) -> None:
+    """Write an archive of simulated measurements.
+
+    \b
+    CASE is one of:
+      homogeneous, decaying, travelling, segmented   the paper's strings
+      beam     a 30 m beam under ambient load
+      bridge   that beam every hour, with a daily temperature cycle
+               and optional damage or a sensor fault
+    """
+    from wimf_hpc.simulate.bridge import Damage
+    from wimf_hpc.simulate.series import Scenario, write_series
+
+    given = {name: value for name, value in given.items() if value is not None}
+    _check(case, given)
+    count = given.get("count", 84 if case == "bridge" else 8)
+    extent = {key: given[f"damage_{key}"] for key in ("at", "width") if f"damage_{key}" in given}
+    scenario = Scenario(
+        case,
+        snr=given["snr"],
+        seed=given["seed"],
+        options={key: given[key] for key in ("sensors", "samples", "support") if key in given},
+        damage=Damage(given["damage"], **extent) if "damage" in given else None,
+        fault=given.get("fault"),
+        fault_sensor=given.get("fault_sensor"),
+        onset=given.get("onset", 0 if append else count * 6 // 7),
+        thermometer=not given["no_temperature"],
+    )
+    total = write_series(scenario, count, output, append=append, overwrite=overwrite)
+    click.echo(f"Wrote {count} of the {total} measurements in {output}.")
+
+
+def _check(case: str, given: dict[str, Any]) -> None:
+    """Refuse an option that would silently do nothing."""
+    bridge = case == "bridge", "the case bridge"
+    needs = {
+        "support": (case in ("beam", "bridge"), "the case beam or bridge"),
+        "damage": bridge,
+        "fault": bridge,
+        "no_temperature": bridge,
+        "damage_at": ("damage" in given, "--damage"),
+        "damage_width": ("damage" in given, "--damage"),
+        "fault_sensor": ("fault" in given, "--fault"),
+        "onset": ("damage" in given or "fault" in given, "--damage or --fault"),
+    }
+    for name, (met, need) in needs.items():
+        if given.get(name, False) is not False and not met:
+            raise InputError(f"--{name.replace('_', '-')} needs {need}.")
+    if not given["snr"] >= -200:
+        raise InputError(f"--snr cannot be {given['snr']}: give -200 dB or more, or inf.")
+    if given.get("sensors", 1110) * given.get("samples", 12000) > MAX_VALUES:
+        raise InputError(f"Give --sensors and --samples whose product is under {MAX_VALUES:,}.")
