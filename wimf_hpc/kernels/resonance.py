@@ -1,0 +1,229 @@
+"""Peaks in a spectrum, and the likelihood of one resonance. Frequencies are in DFT bins.
+
+Near a pole at bin `centre` with half-width `width`, let s = width + i (bin - centre). A bin is a
+complex Gaussian with the mean a (1 - exp(-2 pi s)) / s + c and the variance load / |s|^2 + noise.
+The mean is a free decay, a steady tone, or the leakage of a random response. Load and noise
+follow power laws of frequency.
+"""
+
+import numpy as np
+
+from wimf_hpc.arrays import Complexes, Floats
+from wimf_hpc.kernels.options import kernel
+
+CENTRE, WIDTH, LOAD, LOAD_SLOPE, NOISE, NOISE_SLOPE = range(6)
+PARAMETERS = 6
+_SLOPE_PRECISION = 1 / 3.0**2
+"""Displacement, velocity and acceleration tilt a spectrum by powers up to four."""
+NARROWEST_RANDOM = 0.02
+
+
+@kernel
+def _likelihood(
+    values: Complexes, first: int, tilt: Floats, known: Floats, theta: Floats, random: bool
+) -> tuple[float, Floats, Floats, complex]:
+    """The negative log-likelihood with a and c eliminated, its gradient, information and a."""
+    size = len(values)
+    remainder = np.exp(-2 * np.pi * complex(theta[WIDTH], -(theta[CENTRE] % 1)))
+    weight, change = np.empty(size), np.zeros((size, PARAMETERS))
+    line, slope = np.empty(size, np.complex128), np.empty(size, np.complex128)
+    cost = 0.0
+    for k in range(size):
+        s = complex(theta[WIDTH], first + k - theta[CENTRE])
+        distance = s.real**2 + s.imag**2
+        if distance < 1e-8:
+            line[k], slope[k] = 2 * np.pi * (1 - np.pi * s), -2 * np.pi**2
+        else:
+            inverse = s.conjugate() * (1 / distance)
+            line[k] = (1 - remainder) * inverse
+            slope[k] = (2 * np.pi * remainder - line[k]) * inverse
+        noise = np.exp(theta[NOISE] + theta[NOISE_SLOPE] * tilt[k])
+        load = np.exp(theta[LOAD] + theta[LOAD_SLOPE] * tilt[k]) / distance if random else 0.0
+        weight[k] = 1 / (load + noise + known[k])
+        cost -= np.log(weight[k])
+        load, noise = load * weight[k], noise * weight[k]
+        if random:
+            change[k, CENTRE] = 2 * load * s.imag / distance
+            change[k, WIDTH] = -2 * load * s.real / distance
+        change[k, LOAD], change[k, LOAD_SLOPE] = load, load * tilt[k]
+        change[k, NOISE], change[k, NOISE_SLOPE] = noise, noise * tilt[k]
+
+    line, slope = _centred(line, weight), _centred(slope, weight)
+    values = _centred(values, weight)
+    norm, overlap = _inner(line, line, weight).real, _inner(line, slope, weight)
+    amplitude = _inner(line, values, weight) / norm
+    gradient, information = np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS))
+    pull = 0j
+    for k in range(size):
+        residual = values[k] - amplitude * line[k]
+        misfit = weight[k] * (residual.real**2 + residual.imag**2)
+        leverage = weight[k] * (line[k].real ** 2 + line[k].imag ** 2) / norm
+        cost += misfit
+        pull += weight[k] * residual.conjugate() * slope[k]
+        for i in range(PARAMETERS):
+            gradient[i] += (1 - misfit - leverage) * change[k, i]
+            for j in range(PARAMETERS):
+                information[i, j] += change[k, i] * change[k, j]
+    # Integrating a out, rather than fitting it, makes this exact for a pole narrower than a bin.
+    cost += np.log(norm)
+    pull = 2 * (overlap / norm - amplitude * pull)
+    gradient[CENTRE] += pull.imag
+    gradient[WIDTH] += pull.real
+    sharpness = _inner(slope, slope, weight).real - abs(overlap) ** 2 / norm
+    for i in (CENTRE, WIDTH):
+        information[i, i] += 2 * abs(amplitude) ** 2 * sharpness
+    for i in (LOAD_SLOPE, NOISE_SLOPE):
+        cost += _SLOPE_PRECISION * theta[i] ** 2 / 2
+        gradient[i] += _SLOPE_PRECISION * theta[i]
+        information[i, i] += _SLOPE_PRECISION
+    for i in range(PARAMETERS):
+        information[i, i] += 1e-6  # A variance that has vanished leaves its row empty.
+    return cost, gradient, information, amplitude
+
+
+@kernel
+def _inner(left: Complexes, right: Complexes, weight: Floats) -> complex:
+    total = 0j
+    for k in range(len(weight)):
+        total += weight[k] * left[k].conjugate() * right[k]
+    return total
+
+
+@kernel
+def _centred(values: Complexes, weight: Floats) -> Complexes:
+    total, mass, result = 0j, 0.0, values.copy()
+    for k in range(len(weight)):
+        total += weight[k] * values[k]
+        mass += weight[k]
+    for k in range(len(weight)):
+        result[k] -= total * (1 / mass)
+    return result
+
+
+@kernel
+def _newton_step(information: Floats, gradient: Floats, limit: Floats) -> Floats:
+    """Minimise the quadratic model within a box, by coordinate sweeps."""
+    step = np.zeros(PARAMETERS)
+    for _ in range(30):
+        for i in range(PARAMETERS):
+            slope = gradient[i]
+            for j in range(PARAMETERS):
+                slope += information[i, j] * step[j]
+            step[i] = min(max(step[i] - slope / information[i, i], -limit[i]), limit[i])
+    return step
+
+
+@kernel
+def fit_resonance(
+    values: Complexes, first: int, tilt: Floats, known: Floats, start: Floats, random: bool
+) -> tuple[Floats, float, complex, Floats]:
+    """Fisher scoring from `start`: the parameters, the cost, a, and the observed information.
+
+    `values` are the bins from `first` on, `tilt` is their log-frequency, and `known` is the part
+    of their variance that is not fitted.
+    """
+    theta, limit = start.copy(), np.full(PARAMETERS, 3.0)
+    narrowest = NARROWEST_RANDOM if random else -1.0
+    cost, gradient, information, amplitude = _likelihood(values, first, tilt, known, theta, random)
+    for _ in range(40):
+        limit[CENTRE] = max(theta[WIDTH], 0.3)
+        limit[WIDTH] = max(theta[WIDTH] / 2, 0.1)
+        step, gain = _newton_step(information, gradient, limit), 0.0
+        for halving in range(5):
+            trial = theta.copy()
+            for i in range(PARAMETERS):
+                trial[i] += step[i] * 0.4**halving
+            trial[WIDTH] = min(max(trial[WIDTH], narrowest), len(values))
+            found = _likelihood(values, first, tilt, known, trial, random)
+            if found[0] < cost:
+                theta, gain = trial, cost - found[0]
+                cost, gradient, information, amplitude = found
+                break
+        if gain < 2e-3:
+            break
+    # The realised response, not the expected one, tells how well a narrow pole is known.
+    for i in (CENTRE, WIDTH):
+        trial, nudge = theta.copy(), 0.05 / np.sqrt(information[i, i])
+        trial[i] += nudge
+        moved = _likelihood(values, first, tilt, known, trial, random)[1]
+        curvature = (moved[i] - gradient[i]) / nudge
+        if theta[WIDTH] < 3 and curvature > 0:
+            for j in range(PARAMETERS):
+                scale = np.sqrt(curvature * nudge**2 / 0.05**2)
+                information[i, j] *= scale
+                information[j, i] *= scale
+    return theta, cost, amplitude, information
+
+
+@kernel
+def excess_score(ratio: float, count: float, reference: float) -> float:
+    """The likelihood-ratio normal score of two means, of `count` and `reference` exponentials."""
+    if ratio <= 1:
+        return 0.0
+    pooled = np.log1p(count * (ratio - 1) / (count + reference))
+    return np.sqrt(2 * max((count + reference) * pooled - count * np.log(ratio), 0.0))
+
+
+@kernel
+def _flank(sums: Floats, edge: int, span: int) -> tuple[float, int]:
+    """The lower of the means of two spans that lead away from `edge`, and the bins in one."""
+    last = len(sums) - 1
+    near, middle = min(max(edge, 1), last), min(max(edge + span, 1), last)
+    far = min(max(edge + 2 * span, 1), last)
+    if middle == near:
+        return 0.0, 0
+    level = (sums[middle] - sums[near]) / (middle - near)
+    if 2 * abs(far - middle) > abs(span):
+        level = min(level, (sums[far] - sums[middle]) / (far - middle))
+    return level, abs(middle - near)
+
+
+@kernel
+def flanks(sums: Floats, start: int, stop: int) -> tuple[float, int, float, int]:
+    """The level and the number of bins on each side of a window, from cumulative power."""
+    size = stop - start
+    span = max(2 * size, 16)
+    below = min(max(size, 2), max(start // 3, 1))
+    above = min(max(size, 2), max((len(sums) - stop) // 3, 1))
+    return _flank(sums, start - below, -span) + _flank(sums, stop + above, span)
+
+
+@kernel
+def prominence(level: float, size: int, sides: tuple[float, int, float, int], dof: float) -> float:
+    """The normal score of a window's power over both of its flanks."""
+    low, lows, high, highs = sides
+    if min(lows, highs) == 0:
+        return 0.0
+    count = max(size * dof, 1.0)
+    both = excess_score(level / max(low, high), count, max((lows + highs) * dof, 12.0))
+    # A flank cut short by the end of the spectrum only has to agree.
+    short = excess_score(
+        level / (low if lows < highs else high), count, min(lows, highs) * max(dof, 0.5)
+    )
+    return min(both, short + 3)
+
+
+@kernel
+def scan_row(power: Floats, most_dof: float, floor: float, threshold: float) -> Floats:
+    """Windows of every size that stand out from their flanks: rows of (start, stop, score)."""
+    bins = len(power)
+    sums, scatter = np.zeros(bins + 1), 0.0
+    for k in range(bins):
+        sums[k + 1] = sums[k] + power[k] + floor
+    for k in range(2, bins):
+        scatter += ((power[k] - power[k - 1]) / (power[k] + power[k - 1] + floor)) ** 2
+    # Correlated sensors give fewer degrees of freedom, which shows as scatter from bin to bin.
+    dof = min(max((bins / scatter - 1) / 2, 1.0), most_dof)
+    found, count, size = np.empty((4 * bins, 3)), 0, 1
+    while 3 * size < bins:
+        least = 1 + threshold / np.sqrt(size * dof)
+        for start in range(max(3, size), bins - size, max(1, size // 2)):
+            level = (sums[start + size] - sums[start]) / size
+            sides = flanks(sums, start, start + size)
+            if level > least * max(sides[0], sides[2]):
+                score = prominence(level, size, sides, dof)
+                if score > threshold:
+                    found[count, 0], found[count, 1], found[count, 2] = start, start + size, score
+                    count += 1
+        size *= 2
+    return found[:count].copy()

@@ -1,0 +1,113 @@
+"""The whole analysis of one measurement: screen the sensors, factorize, identify the modes."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.modal.dispersion import describe_components
+from wimf_hpc.modal.identify import identify
+from wimf_hpc.modal.onset import find_onset
+from wimf_hpc.modal.result import Analysis, Modes
+from wimf_hpc.modal.sensors import Record, fill_gaps, spectrum_of
+from wimf_hpc.settings.solving import Solving
+from wimf_hpc.settings.values import positive
+from wimf_hpc.solver import inputs
+from wimf_hpc.solver.factorize import factorize
+from wimf_hpc.solver.result import Factorization
+from wimf_hpc.solver.threads import blas_threads
+
+
+def find_modes(
+    y: Any,
+    dx: float = 1.0,
+    dt: float | None = None,
+    *,
+    joints: Sequence[float] = (),
+    positions: ArrayLike | None = None,
+    threads: int | None = None,
+    **solving: Any,
+) -> Modes:
+    """Find the physical modes in one measurement. Their number is chosen from the data.
+
+    Parameters
+    ----------
+    y : array_like, sensors x samples, or xarray.DataArray with named axes
+        A free decay, steady tones, ambient vibration or a mixture. NaN marks missing samples.
+        Each sensor's mean is removed.
+    dx : float
+        The sensors' spacing in metres. Left at 1, a DataArray's space coordinate is used.
+    dt : float, optional
+        Seconds between samples. By default from a DataArray's time coordinate, else 1.
+    joints : sequence of float
+        Places in metres at which the medium changes. Each segment gets its own wavenumber.
+    positions : array_like, sensors, optional
+        In metres, for uneven spacing. By default sensor j is at j dx.
+    threads : int, optional
+        By default as many as BLAS may use.
+    **solving
+        Further arguments of `factorize`, such as `boundary`. None is needed.
+
+    Returns
+    -------
+    Modes
+        Empty for noise, and for broadband waves.
+
+    Examples
+    --------
+    >>> place, time = np.arange(30) / 10, np.arange(1000) / 500
+    >>> y = np.exp(-time) * np.sin(2 * np.pi * 40 * time - 5 * place[:, None])
+    >>> modes = find_modes(y, dx=0.1, dt=1 / 500)
+    >>> modes.frequency.round(2), modes.wavenumber.round(2), modes.travelling.round(2)
+    (array([40.]), array([5.]), array([1.]))
+    """
+    settings = Solving(joints=tuple(np.atleast_1d(() if joints is None else joints)), **solving)
+    return analyse(
+        y, dx, dt, positions=positions, solving=settings, threads=threads, centre=True
+    ).modes
+
+
+def analyse(
+    y: Any,
+    dx: float | None = None,
+    dt: float | None = None,
+    *,
+    positions: ArrayLike | None = None,
+    solving: Solving,
+    threads: int | None = None,
+    centre: bool = False,
+) -> Analysis:
+    """The factorization, its components, the modes and the sensors' health.
+
+    The data are factorized as given unless `centre` asks for each sensor's mean to be removed.
+    """
+    matrix, places = inputs.located(y, 1.0 if dx is None else dx, positions)
+    dt = inputs.checked("dt", (inputs.as_matrix(y)[2] or 1.0) if dt is None else dt, positive)
+    threads = inputs.checked_threads(threads)
+    with blas_threads(threads):
+        record = Record(matrix, centre)
+        options = {field.name: getattr(solving, field.name) for field in fields(Solving)}
+        solve = partial(
+            factorize, positions=places, weights=record.weights, threads=threads, **options
+        )
+        fit = solve(record.y)
+        if record.gaps is not None and fit.n_components:
+            fill_gaps(record.y, record.gaps, fit.spatial, record.level)
+            fit = solve(record.y)
+        modes = _modes(record, fit, places, np.sort(solving.joints), dt)
+    return Analysis(fit, describe_components(fit, dt), modes, record.sensors)
+
+
+def _modes(record: Record, fit: Factorization, places: Floats, joints: Floats, dt: float) -> Modes:
+    recorded = record.recorded
+    sizes = np.linalg.norm(fit.spatial / record.level[:, None], axis=0)
+    motion = fit.temporal[recorded] * sizes
+    onset = find_onset(((motion - motion.mean(axis=0)) ** 2).sum(axis=1))
+    y = record.y[:, recorded.start + onset : recorded.stop]
+    is_whole = y.shape == record.y.shape and record.gaps is None
+    spectrum = record.spectrum if is_whole else spectrum_of(y)
+    return identify(spectrum, y.shape[1], fit.spatial, record.level, places, joints, dt)

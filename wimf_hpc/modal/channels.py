@@ -1,0 +1,74 @@
+"""The few spatial directions in which modes are sought."""
+
+import numpy as np
+from scipy.fft import dct, idct
+
+from wimf_hpc.arrays import Complexes, Floats
+from wimf_hpc.modal.peaks import Peak, find_peaks, power
+
+FEW_SENSORS = 10
+"""Up to this many, every direction is a channel."""
+_MOST_PEAKS = 24
+_THRESHOLD = 5.6
+_GROUP = 4
+"""Neighbouring cosines that together hold a wave of any phase."""
+
+
+class Channels:
+    """A spectrum seen along the components' span, and along what that span has missed.
+
+    The factorization weighs a direction by its energy over all frequencies. A weak, lightly
+    damped mode can fail that test and still be a clear peak in the spectrum of the rest.
+    """
+
+    def __init__(self, spectrum: Complexes, span: Floats) -> None:
+        total = power(spectrum).sum(axis=0)
+        self.floor = 1e-12 * float(total.max())
+        """Power below this is rounding error, or the misfit of a noise-free record."""
+        self.sensors = len(spectrum)
+        basis = np.eye(self.sensors) if self.sensors <= FEW_SENSORS else _orthonormal(span)
+        values = basis.T @ spectrum.view(float)
+        axes = np.linalg.eigh(values @ values.T)[1][:, ::-1]
+        basis, values = basis @ axes, axes.T @ values
+        if len(values) < self.sensors:
+            missed = _missed_directions(spectrum.view(float) - basis @ values, self.floor)
+            missed = _orthonormal(missed - basis @ (basis.T @ missed))
+            values = np.vstack([values, missed.T @ spectrum.view(float)])
+        self.values: Complexes = values.view(complex)
+        """Channels x bins."""
+        self.rest: Floats = np.maximum(total - power(self.values).sum(axis=0), 0)
+        """The power in each bin that is in no channel."""
+
+
+def _orthonormal(columns: Floats) -> Floats:
+    if not columns.size:
+        return columns
+    lengths = np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
+    directions, sizes, _ = np.linalg.svd(columns / lengths, full_matrices=False)
+    return directions[:, sizes > 1e-4]
+
+
+def _missed_directions(rest: Floats, floor: float) -> Floats:
+    """The shapes of the peaks in the rest's power, taken by wavenumber and as a whole."""
+    waves = dct(rest.astype(np.float32), axis=0, norm="ortho", overwrite_x=True).view(np.complex64)
+    each = power(waves)
+    pairs = np.add.reduceat(each, np.arange(0, len(each), _GROUP // 2))
+    rows = np.vstack([pairs[:-1] + pairs[1:], pairs.sum(axis=0)])
+    dof = np.append(np.full(len(rows) - 1, _GROUP), len(each))
+    peaks = find_peaks(rows, dof, floor, _THRESHOLD, _MOST_PEAKS)
+    shapes = [_shape_at(waves, peak, peak.row == len(rows) - 1) for peak in peaks]
+    return idct(np.hstack(shapes), axis=0, norm="ortho") if shapes else np.empty((len(rest), 0))
+
+
+def _shape_at(waves: Complexes, peak: Peak, whole: bool) -> Floats:
+    """The leading real direction in a peak, and the second too if it is of like strength."""
+    first = peak.row * _GROUP // 2
+    near = slice(None) if whole else slice(max(first - 2, 0), first + _GROUP + 2)
+    block = np.ascontiguousarray(waves[near, peak.window], dtype=complex).view(float)
+    directions = block[:, np.argsort(-power(block).sum(axis=0))[:2]]
+    for _ in range(8):
+        directions = np.linalg.qr(block @ (block.T @ directions))[0]
+    strength = power(directions.T @ block).sum(axis=1)
+    shapes = np.zeros((len(waves), 2))
+    shapes[near] = directions
+    return shapes[:, strength > strength.max() / 3]

@@ -1,0 +1,84 @@
+"""Mode shapes at every sensor, by regressing the data on the modes' histories."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wimf_hpc.arrays import Complexes, Floats, Integers
+from wimf_hpc.modal.channels import Channels
+from wimf_hpc.modal.peaks import power
+from wimf_hpc.modal.resonance import Resonance
+
+_BLOCK = 32
+"""Bins over which the level of the residual is averaged."""
+
+
+class RawShapes(NamedTuple):
+    values: Complexes
+    """Sensors x modes, per unit of each history."""
+    variance: Floats
+    """Of the real and of the imaginary part of each value."""
+
+
+def regress(
+    spectrum: Complexes, channels: Channels, resonances: list[Resonance], samples: int
+) -> RawShapes:
+    """Weighted least squares over the bins near any mode.
+
+    The histories carry no shrinkage that matters here: a Wiener estimate is uncorrelated with
+    its own error, so regression on it is unbiased.
+    """
+    bins = _bins_near(resonances, spectrum.shape[1])
+    design = np.vstack([_regressors(each, bins, samples) for each in resonances])
+    seen = np.take(channels.values, bins, axis=1)
+    weight = np.ones(len(bins))
+    for _ in range(2):
+        solver = _solver(design, weight)
+        residual = seen - (seen.view(float) @ solver) @ design
+        weight = 1 / _levels(power(residual).sum(axis=0) + channels.rest[bins] + channels.floor)
+    solver, data = _solver(design, weight), np.take(spectrum, bins, axis=1)
+    parts = data.view(float) @ solver
+    gains = power(solver).sum(axis=0).reshape(-1, 2).mean(axis=1) / 2
+    noise = []
+    for each in resonances:
+        reach = max(2 * each.width, _BLOCK)
+        near = np.flatnonzero(abs(bins - each.centre) <= reach)
+        near = near[:: max(len(near) // 256, 1)]
+        noise.append(power(data[:, near] - parts @ design[:, near]).mean(axis=1))
+    variance = (np.column_stack(noise) + channels.floor / len(spectrum)) * gains
+    return RawShapes(np.ascontiguousarray(parts).view(complex), variance)
+
+
+def _bins_near(resonances: list[Resonance], count: int) -> Integers:
+    used = np.zeros(count, bool)
+    for each in resonances:
+        used[each.band] = True
+        if not each.random:
+            used[
+                max(int(each.centre - 40 * each.width), 1) : int(each.centre + 40 * each.width)
+            ] = True
+    return np.flatnonzero(used)
+
+
+def _regressors(resonance: Resonance, bins: Integers, samples: int) -> Complexes:
+    """What the real and the imaginary part of the shape are multiplied by."""
+    history = resonance.transient(bins, samples)
+    first = np.searchsorted(bins, resonance.bins[0])
+    history[first : first + len(resonance.bins)] += resonance.response
+    mirror = resonance.transient(-bins, samples).conj()
+    return np.array([history + mirror, 1j * (history - mirror)])
+
+
+def _solver(design: Complexes, weight: Floats) -> Floats:
+    """The matrix that turns data, as real and imaginary parts in turn, into coefficients."""
+    weighted = (design * weight).view(float)
+    normal = weighted @ design.view(float).T
+    scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
+    return weighted.T @ (np.linalg.pinv(normal * scale, 1e-10, hermitian=True) * scale)
+
+
+def _levels(values: Floats) -> Floats:
+    edges = np.linspace(0, len(values), max(len(values) // _BLOCK, 1) + 1).astype(int)
+    sizes = np.diff(edges)
+    means = np.add.reduceat(values, edges[:-1]) / sizes
+    return np.exp(np.interp(np.arange(len(values)), edges[:-1] + sizes / 2, np.log(means)))
