@@ -35,6 +35,11 @@ class Preparer:
         self._gains = _gains(preparation.gains, archive.sensors, self.rows)
         self._band = _band_filter(preparation, archive.dt)
 
+    @property
+    def times(self) -> np.ndarray | None:
+        """In seconds; None if the rate is unknown."""
+        return None if not self.dt else self.archive.first_time + self.dt * np.arange(self.samples)
+
     def read(self, index: int) -> np.ndarray:
         """Sensors x samples. Missing values and the sensors left out are NaN."""
         y = self.archive.read(index, self._span)

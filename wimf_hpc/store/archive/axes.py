@@ -1,21 +1,11 @@
 """Which axis of an array runs along the sensors, along time and along measurements."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from wimf_hpc.axis_names import ROLES, role_of, stem
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
-
-POSITION_NAMES = ("space", "distance", "dist", "position", "pos", "x", "offset", "depth", "z", "y")
-POSITION_NAMES += ("location", "chainage")
-_COUNTER_NAMES = ("sensor", "channel", "chan", "ch", "receiver", "trace", "station", "element")
-_COUNTER_NAMES += ("locus", "loci", "point", "node", "geophone", "gauge")
-_NAMES = {
-    "space": (*POSITION_NAMES, *_COUNTER_NAMES),
-    "time": ("time", "t", "sample", "second", "timestamp", "datetime", "timestep", "lag"),
-    "measurement": ("measurement", "shot", "record", "recording", "event", "run", "window"),
-}
 
 
 @dataclass(frozen=True)
@@ -26,23 +16,6 @@ class Axes:
     time: int
     measurement: int | None
     assumed: bool  # Nothing told space from time, and the usual order was taken.
-
-
-def stem(name: str | None) -> str:
-    """A name without its case, plural and qualifier.
-
-    >>> stem("Channels"), stem("time_s"), stem("n_samples")
-    ('channel', 'time', 'sample')
-    """
-    words = [word for word in re.findall(r"[a-z]+", (name or "").lower()) if word != "n"]
-    if not words:
-        return ""
-    known = any(words[0] in names for names in _NAMES.values())
-    return words[0] if known else words[0].removesuffix("s")
-
-
-def role_of(name: str | None) -> str | None:
-    return next((role for role, names in _NAMES.items() if stem(name) in names), None)
 
 
 def find_axes(shape: Sequence[int], names: Sequence[str | None], reading: Reading) -> Axes:
@@ -75,7 +48,7 @@ def _given(names: Sequence[str | None], reading: Reading, listed: str) -> dict[s
     spellings = {str(axis - back): axis for axis in range(len(names)) for back in (0, len(names))}
     spellings |= {name.lower(): axis for axis, name in enumerate(names) if name}
     given: dict[str, int] = {}
-    for role in _NAMES:
+    for role in ROLES:
         if (option := getattr(reading, f"{role}_axis")) is None:
             continue
         if option.lower() not in spellings or spellings[option.lower()] in given.values():

@@ -2,10 +2,13 @@
 
 import dataclasses
 import math
+import os
+import zipfile
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore, ZipStore
 
 from wimf_hpc.errors import InputError, WimfError
 
@@ -47,6 +50,32 @@ def absent(array: zarr.Array, selection: tuple[Any, ...]) -> np.ndarray:
     other = 0 if array.fill_value else 1
     twin = altered(array, fill_value=other)
     return is_fill(array, fetch(array, selection)) & (fetch(twin, selection) == other)
+
+
+def stamps(array: zarr.Array, corners: np.ndarray) -> np.ndarray:
+    """For each row of indices, a number that changes when the file of its chunk is replaced."""
+    store, prefix = array.store_path.store, f"{array.path}/".lstrip("/")
+    files, inverse = np.unique(
+        corners // (array.shards or array.chunks), axis=0, return_inverse=True
+    )
+    keys = [prefix + array.metadata.encode_chunk_key(tuple(file)) for file in files.tolist()]
+    if isinstance(store, LocalStore):
+        found = [_file_stamp(f"{store.root}/{key}") for key in keys]
+    elif isinstance(store, ZipStore):
+        with zipfile.ZipFile(store.path) as packed:
+            sums = {entry.filename: entry.CRC for entry in packed.infolist()}
+        found = [sums.get(key, 0) for key in keys]
+    else:
+        found = [0] * len(keys)
+    return np.array(found, np.int64)[inverse.ravel()]
+
+
+def _file_stamp(path: str) -> int:
+    try:
+        status = os.stat(path)  # noqa: PTH116  A Path costs more than the call.
+    except OSError:
+        return 0
+    return (status.st_mtime_ns + 1_000_003 * status.st_ino + 7919 * status.st_size) % 2**63
 
 
 class ReadAhead:

@@ -1,8 +1,10 @@
 """Stored numbers to physical ones: packing, missing values and CF time."""
 
 import base64
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,11 @@ from wimf_hpc.errors import InputError
 from wimf_hpc.units import seconds_per
 
 NOT_A_TIME = np.iinfo(np.int64).min
+_DATE = re.compile(
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)"
+    r"(?:[T ]+(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](?P<fraction>\d+))?)?)?"
+    r" *(?:Z|UTC|(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?"
+)
 
 
 @dataclass(frozen=True)
@@ -89,17 +96,25 @@ def as_dates(values: np.ndarray, units: object) -> np.ndarray:
     return np.where(absent, np.datetime64("NaT"), start + elapsed.astype("timedelta64[ns]"))
 
 
-def to_date(value: Any) -> np.datetime64 | None:
-    """An ISO 8601 text or a datetime, in UTC if it has a zone. None for anything else."""
-    import pandas as pd
+def to_date(text: str) -> np.datetime64 | None:
+    """An ISO 8601 date or time, in UTC if it has a zone. None for any other text.
 
-    if isinstance(value, str):
-        value = value.strip().removesuffix("UTC").strip()
-    try:
-        stamp = pd.to_datetime(value, utc=True, format="ISO8601")
-        return None if pd.isna(stamp) else stamp.as_unit("ns").to_datetime64()
-    except (TypeError, ValueError):
+    >>> print(to_date("2024-1-31 6:00:00.123456789 +01:00"))
+    2024-01-31T05:00:00.123456789
+    """
+    if not (found := _DATE.fullmatch(text.strip())):
         return None
+    year, month, day, hour, minute, second = (int(part or 0) for part in found.groups()[:6])
+    try:
+        whole = datetime(year, month, day, hour, minute, second)
+    except ValueError:
+        return None
+    if not 1678 <= year <= 2261:  # The span of datetime64[ns].
+        return None
+    ahead = timedelta(hours=int(found["hours"] or 0), minutes=int(found["minutes"] or 0))
+    whole += ahead if found["sign"] == "-" else -ahead
+    nanoseconds = int((found["fraction"] or "").ljust(9, "0")[:9])
+    return np.datetime64(whole, "ns") + np.timedelta64(nanoseconds, "ns")
 
 
 def _number(value: Any) -> float:

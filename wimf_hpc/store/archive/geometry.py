@@ -15,7 +15,11 @@ _COORDINATE_CHUNK = 2**18
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
-    """`positions` are in metres and `dt` in seconds; None where unknown."""
+    """`positions` are in metres and `dt` in seconds; None where unknown.
+
+    `names` are the sensors'. `gaps` has, for each sample that follows a gap, its index and its
+    time in seconds.
+    """
 
     sensors: int
     samples: int
@@ -23,6 +27,8 @@ class Geometry:
     dt: float | None = None
     units: str | None = None
     dtype: np.dtype = field(default=np.dtype(np.float32))
+    names: tuple[str, ...] = ()
+    gaps: tuple[tuple[int, float], ...] = ()
 
     def difference(self, other: "Geometry") -> str | None:
         """In words, what keeps a measurement of the `other` geometry out of this archive."""
@@ -32,6 +38,8 @@ class Geometry:
             return f"{other._rate()}, where the archive has {self._rate()}"
         if other.samples != self.samples:
             return f"{other.samples} samples, where the archive has {self.samples}"
+        if other.gaps != self.gaps:
+            return f"gaps in time ({len(other.gaps)}) unlike the archive's ({len(self.gaps)})"
         if not same_positions(self.positions, other.positions):
             return f"{other._places()}, where the archive has {self._places()}"
         if self.units and other.units and self.units != other.units:
@@ -39,20 +47,32 @@ class Geometry:
         return None
 
     def store_in(self, root: zarr.Group) -> None:
+        """Describe the array `data`, and give it its coordinates."""
+        described = {"units": self.units, "sensor_names": list(self.names)}
+        root["data"].update_attributes({key: value for key, value in described.items() if value})
         if self.positions is not None:
-            _coordinate(root, "space", self.sensors, "m")[:] = self.positions
+            _coordinate(root, "space", self.sensors, units="m")[:] = self.positions
         if self.dt is not None:
-            times = _coordinate(root, "time", self.samples, "s", dt=self.dt)
+            times = _coordinate(root, "time", self.samples, units="s", dt=self.dt, gaps=self.gaps)
+            firsts, seconds = np.array([(0, 0.0), *self.gaps]).T
             for start in range(0, self.samples, _COORDINATE_CHUNK):
-                stop = min(start + _COORDINATE_CHUNK, self.samples)
-                times[start:stop] = self.dt * np.arange(start, stop)
+                indices = np.arange(start, min(start + _COORDINATE_CHUNK, self.samples))
+                run = np.searchsorted(firsts, indices, "right") - 1
+                times[start : indices[-1] + 1] = seconds[run] + self.dt * (indices - firsts[run])
 
     @classmethod
-    def stored_in(cls, root: zarr.Group) -> "Geometry":
-        data, space, time = (_member(root, name) for name in ("data", "space", "time"))
-        positions = None if space is None else fetch(space)
-        dt = None if time is None else time.attrs["dt"]
-        return cls(*data.shape[1:], positions, dt, data.attrs.get("units"), data.dtype)  # type: ignore
+    def stored_in(cls, root: Any) -> "Geometry":
+        data, timing = root["data"], root["time"].attrs if "time" in root else {}
+        return cls(
+            sensors=data.shape[1],
+            samples=data.shape[2],
+            positions=fetch(root["space"]) if "space" in root else None,
+            dt=timing.get("dt"),
+            units=data.attrs.get("units"),
+            dtype=data.dtype,
+            names=tuple(data.attrs.get("sensor_names", ())),
+            gaps=tuple(map(tuple, timing.get("gaps", ()))),
+        )
 
     def _rate(self) -> str:
         return "an unknown rate" if self.dt is None else f"{1 / self.dt:.8g} samples a second"
@@ -65,7 +85,7 @@ class Geometry:
         return f"sensors from {self.positions[0]:.8g} m in {spacing}"
 
 
-def _coordinate(root: zarr.Group, name: str, size: int, units: str, **attrs: float) -> zarr.Array:
+def _coordinate(root: zarr.Group, name: str, size: int, **attrs: Any) -> zarr.Array:
     return root.create_array(
         name,
         shape=(size,),
@@ -73,9 +93,5 @@ def _coordinate(root: zarr.Group, name: str, size: int, units: str, **attrs: flo
         dtype=float,
         fill_value=np.nan,
         dimension_names=(name,),
-        attributes={"units": units, **attrs},
+        attributes=attrs,
     )
-
-
-def _member(root: zarr.Group, name: str) -> Any:
-    return root.get(name)

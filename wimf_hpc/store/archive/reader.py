@@ -11,7 +11,14 @@ import zarr
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive import records
-from wimf_hpc.store.archive.chunks import READ_AHEAD_BYTES, NotStored, ReadAhead, absent, is_fill
+from wimf_hpc.store.archive.chunks import (
+    READ_AHEAD_BYTES,
+    NotStored,
+    ReadAhead,
+    absent,
+    is_fill,
+    stamps,
+)
 from wimf_hpc.store.archive.grid import Grid
 from wimf_hpc.store.archive.layout import check_version
 from wimf_hpc.store.archive.tree import open_tree
@@ -87,6 +94,11 @@ class Archive:
         return {name: values[self._records] for name, values in found.items()}
 
     @property
+    def first_time(self) -> float:
+        """The time of a measurement's first sample on its own time axis, such as -0.5 s."""
+        return 0.0 if self.windows or self.is_series else self.variables[0].clock.runs[0].time
+
+    @property
     def condition_units(self) -> dict[str, str]:
         units = {name: array.attrs.get("units") for name, array in self._condition_arrays.items()}
         return {
@@ -139,6 +151,21 @@ class Archive:
         rows, columns = (max(1, size // 48) for size in raw.shape)
         values = variable.packing.unpack(raw[::rows, ::columns]).astype("<f8")
         return hashlib.blake2b(np.nan_to_num(values).tobytes(), digest_size=8).hexdigest()
+
+    def stamps(self) -> np.ndarray:
+        """For each measurement, a number that changes when its first chunk's file is replaced.
+
+        Nothing is read. The number is 0 if there is no such file, and always at a URL.
+        """
+        if self.is_series:
+            firsts = [stamps(v.array, np.zeros((1, v.array.ndim), int))[0] for v in self.variables]
+            return np.array(firsts, np.int64)[self._records]
+        array, axes = self.variables[0].array, self.variables[0].axes
+        corners = np.zeros((len(self), array.ndim), np.int64)
+        corners[:, axes.time] = self._starts
+        if axes.measurement is not None:
+            corners[:, axes.measurement] = self._records
+        return stamps(array, corners)
 
     def _raw(
         self, index: int, sensors: slice, samples: int | None = None

@@ -44,9 +44,6 @@ class Tree:
         return {key: value for layer in layers for key, value in layer.items()}
 
     def add(self, path: str, array: zarr.Array) -> None:
-        if '"pickle"' in json.dumps(_codecs(array), default=str).replace("numcodecs.", ""):
-            self.unreadable[path] = "it is pickled, and unpickling could run any code"
-            return
         self.arrays[path] = array
         if array.ndim == 1:
             folder, _, name = path.rpartition("/")
@@ -75,7 +72,7 @@ def open_tree(location: str) -> Tree:
 
 
 def dimension_names(array: zarr.Array) -> tuple[str | None, ...]:
-    names: Any = getattr(array.metadata, "dimension_names", None)
+    names: Any = getattr(getattr(array, "metadata", None), "dimension_names", None)
     names = names or array.attrs.get("_ARRAY_DIMENSIONS")
     return tuple(names) if names and len(names) == array.ndim else (None,) * array.ndim
 
@@ -100,7 +97,10 @@ def _root(location: str) -> StorePath:
 
 def _visit(path: str, node: zarr.Array | zarr.Group, tree: Tree) -> None:
     if isinstance(node, zarr.Array):
-        tree.add(path, node)
+        if '"pickle"' in json.dumps(_codecs(node), default=str).replace("numcodecs.", ""):
+            tree.unreadable[path] = "it is pickled, and unpickling could run any code"
+        else:
+            tree.add(path, node)
         return
     tree.groups[path] = dict(node.attrs)
     if path.count("/") >= _DEEPEST:

@@ -1,5 +1,6 @@
 """Which arrays of a store hold the recordings, and what describes their axes."""
 
+import math
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
@@ -8,9 +9,10 @@ from functools import cached_property
 import numpy as np
 import zarr
 
+from wimf_hpc.axis_names import POSITION_NAMES, role_of, stem
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
-from wimf_hpc.store.archive.axes import POSITION_NAMES, find_axes, role_of, stem
+from wimf_hpc.store.archive.axes import find_axes
 from wimf_hpc.store.archive.chunks import fetch, is_fill
 from wimf_hpc.store.archive.decoding import Packing, decode, to_date
 from wimf_hpc.store.archive.sampling import Clock, read_clock, stated_steps
@@ -18,6 +20,7 @@ from wimf_hpc.store.archive.tree import Tree, dimension_names
 from wimf_hpc.units import metres_per, seconds_per
 
 _CLOCK_BLOCK = 2**18
+_DWARFS = 20  # An array this many times the size of any other is the recording.
 
 
 def natural_order(name: str) -> list[tuple[int, str]]:
@@ -55,6 +58,9 @@ def choose_arrays(tree: Tree, variable: str | None) -> tuple[list[str], bool]:
         return paths, most == 2 and bool(re.search(r"\d", paths[0]))
     if most == 2 and (numbered or _differ_in_length([shapes[path] for path in paths])):
         return paths, True
+    *others, largest = sorted(paths, key=lambda path: math.prod(shapes[path]))
+    if math.prod(shapes[largest]) >= _DWARFS * math.prod(shapes[others[-1]]):
+        return [largest], False
     raise InputError(
         f"The archive has several arrays: {listed}. Choose one with --variable NAME, or take "
         "each as a measurement with --variable '*'."
@@ -78,7 +84,7 @@ class Variable:
         if self.array.dtype.kind == "c":
             raise InputError(f"{path or 'The array'} is complex. Store the real signal.")
         self._beside = tree.beside(path)
-        self.names = self._axis_names()
+        self.names = axis_names(tree, path)
         self.axes = find_axes(self.array.shape, self.names, reading)
         self.packing = Packing.of(self.array)
         self.sensors = self.array.shape[self.axes.space]
@@ -142,21 +148,23 @@ class Variable:
         stated = self.attrs.get("start_time", self.attrs.get("starttime"))
         return to_date(stated) if isinstance(stated, str) else None
 
-    def _axis_names(self) -> tuple[str | None, ...]:
-        """Plain Zarr names no axes, but coordinates beside the array show which is which."""
-        names = list(dimension_names(self.array))
-        if any(names):
-            return tuple(names)
-        shape = self.array.shape
-        for name, array in self._beside.items():
-            if (role := role_of(name)) is None or role in map(role_of, names):
-                continue
-            fitting = [axis for axis, size in enumerate(shape) if size == array.shape[0]]
-            usual = len(shape) - {"time": 1, "space": 2, "measurement": 3}[role]
-            axis = fitting[0] if len(fitting) == 1 else usual
-            if axis >= 0 and names[axis] is None and (axis in fitting or role == "measurement"):
-                names[axis] = name
+
+def axis_names(tree: Tree, path: str) -> tuple[str | None, ...]:
+    """Plain Zarr names no axes, but coordinates beside the array show which is which."""
+    names, shape = list(dimension_names(tree.arrays[path])), tree.arrays[path].shape
+    if any(names):
         return tuple(names)
+    for name, array in tree.beside(path).items():
+        if (role := role_of(name)) is None or role in map(role_of, names):
+            continue
+        fitting = [axis for axis, size in enumerate(shape) if size == array.shape[0]]
+        usual = len(shape) - {"time": 1, "space": 2, "measurement": 3}[role]
+        # Labels may lag behind an append, and then fit no axis.
+        lagging = name == "measurement" and usual >= 0
+        axis = fitting[0] if len(fitting) == 1 and not lagging else usual
+        if (axis in fitting or lagging) and names[axis] is None:
+            names[axis] = name
+    return tuple(names)
 
 
 def written_length(coordinate: zarr.Array) -> int:

@@ -166,7 +166,6 @@ class ArchiveWriter:
             fill_value=np.nan,
             compressors=_COMPRESSORS,
             dimension_names=("measurement", "space", "time"),
-            attributes={"units": geometry.units} if geometry.units else {},
         )
         geometry.store_in(root)
         self._new_column(root, "measurement", label)
