@@ -1,7 +1,9 @@
 """The `wimf-hpc` command. Each subcommand is `command` in the module of its name."""
 
 import logging
+import os
 import sys
+import threading
 from enum import IntEnum
 from importlib import import_module
 from typing import Any
@@ -10,6 +12,7 @@ import click
 
 from wimf_hpc import __version__
 from wimf_hpc.errors import WimfError
+from wimf_hpc.store.durable import Busy
 
 COMMANDS = (
     "ingest",
@@ -43,9 +46,22 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"wimf_hpc.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
+    def main(self, *args: Any, **options: Any) -> Any:
+        try:
+            return super().main(*args, **options)
+        except SystemExit as ending:
+            # Python would wait for the measurement that a stopped run has given up.
+            if any(thread.name.startswith("wimf") for thread in threading.enumerate()):
+                sys.stdout.flush()
+                os._exit(int(ending.code or 0))
+            raise
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except Busy as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(Exit.STOPPED)
         except WimfError as error:
             raise _Refusal(str(error)) from error
         except BrokenPipeError:

@@ -1,9 +1,8 @@
 """Job files: TOML with one `name = value` line for each setting."""
 
-import json
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -11,10 +10,11 @@ from typing import Any
 
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings import Settings
+from wimf_hpc.settings.running import SLURM
 
 _DECLARED = {declared.name: declared for declared in fields(Settings)}
 # Two ways to say one thing: a flag for either displaces the job file's other.
-_RIVALS = ({"lam", "n_modes"}, {"gamma", "delta"}, {"workers", "scheduler"})
+_RIVALS = ({"lam", "n_modes"}, {"gamma", "delta"})
 _SYNONYMS = {"lambda": "lam", "results": "output", "input": "archive"}
 
 
@@ -24,22 +24,28 @@ def load_settings(
     """The settings of a job file, if there is one, with `overrides` on top."""
     overrides = overrides or {}
     values = {} if job is None else _read(Path(job))
-    for rivals in _RIVALS:
+    starts_cluster = overrides.get("scheduler", values.get("scheduler")) == SLURM
+    for rivals in _RIVALS if starts_cluster else (*_RIVALS, {"workers", "scheduler"}):
         if rivals & overrides.keys():
             values = {name: value for name, value in values.items() if name not in rivals}
     return Settings(**{**values, **overrides})
 
 
-def job_text(settings: Settings) -> str:
-    """A job file that gives these settings from any folder."""
-    lines = []
-    for name, declared in _DECLARED.items():
-        value = getattr(settings, name)
-        if value != declared.default:
-            value = _anchored(value, Path.cwd()) if declared.metadata.get("path") else value
-            # JSON's strings, numbers and lists are TOML too.
-            lines.append(f"{name} = {json.dumps(value, ensure_ascii=False, default=str)}\n")
-    return "".join(lines)
+def as_flags(settings: Settings, names: Iterable[str]) -> list[str]:
+    """The flags that give these of the settings, from any folder."""
+    flags = []
+    for name in names:
+        declared, value, flag = _DECLARED[name], getattr(settings, name), name.replace("_", "-")
+        if value == declared.default:
+            continue
+        if declared.metadata.get("path"):
+            value = anchored(value, Path.cwd())
+        if isinstance(value, bool):
+            flags.append(f"--{flag}" if value else f"--no-{flag}")
+        else:
+            items = value if isinstance(value, list | tuple) else [value]
+            flags.append(f"--{flag}={','.join(map(str, items))}")
+    return flags
 
 
 def _read(job: Path) -> dict[str, Any]:
@@ -53,7 +59,7 @@ def _read(job: Path) -> dict[str, Any]:
         if name in values:
             raise InputError(f"{job}: {name} is given twice. Remove one.")
         is_path = _DECLARED[name].metadata.get("path")
-        values[name] = _anchored(value, job.absolute().parent) if is_path else value
+        values[name] = anchored(value, job.absolute().parent) if is_path else value
     return values
 
 
@@ -80,10 +86,10 @@ def _suggestion(name: str) -> str:
     return "The names are those of the flags, as `wimf-hpc process --help` lists them."
 
 
-def _anchored(value: Any, folder: Path) -> Any:
+def anchored(value: Any, folder: Path) -> Any:
     """Paths taken from `folder`. URLs, and values that will be refused, stay as they are."""
     if isinstance(value, list | tuple):
-        return [_anchored(item, folder) for item in value]
+        return [anchored(item, folder) for item in value]
     if isinstance(value, str | Path) and value and "://" not in str(value):
         return str(folder / Path(value).expanduser())
     return value

@@ -10,6 +10,7 @@ from wimf_hpc.errors import InputError
 from wimf_hpc.settings.base import Group, setting
 from wimf_hpc.settings.values import switch, text, whole
 
+SLURM = "slurm"
 _SIZE = re.compile(r"\s*(\d+\.?\d*)\s*([kmgt])(i?)b?\s*", re.IGNORECASE)
 
 
@@ -62,6 +63,10 @@ class Running(Group):
         "The most memory for the whole run, such as 4GB. Default: what is free.",
         metavar="SIZE",
     )
+
+    def check(self) -> None:
+        if self.workers and self.scheduler not in (None, SLURM):
+            raise InputError("A scheduler has workers of its own: give workers or scheduler.")
 
     @property
     def results(self) -> Path:

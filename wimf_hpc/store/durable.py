@@ -3,13 +3,16 @@
 import errno
 import fcntl
 import os
+import socket
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wimf_hpc.errors import WimfError
 
+CLAIM_SECONDS = 120
 _REMEDIES = {
     errno.ENOSPC: "Free some space",
     errno.EDQUOT: "Free some space or raise the quota",
@@ -43,9 +46,12 @@ def flush_tree(folder: Path) -> None:
         flush(path)
 
 
-def write_atomically(path: Path, content: bytes | memoryview) -> None:
-    """Leave the old file or the whole new one, whenever the process or the machine dies."""
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+def write_atomically(path: Path, content: bytes | memoryview, *, alone: bool = False) -> None:
+    """Leave the old file or the whole new one, whenever the process or the machine dies.
+
+    A writer that is `alone`, thanks to a lock, reuses the temporary file that a kill left.
+    """
+    partial = path.with_name(f".{path.name}.{'' if alone else uuid.uuid4().hex}partial")
     try:
         partial.write_bytes(content)
         flush(partial)
@@ -91,3 +97,36 @@ def locked(path: Path, *, shared: bool = False, busy: str | None = None) -> Iter
         yield
     finally:
         os.close(descriptor)
+
+
+@contextmanager
+def locked_across_hosts(path: Path) -> Iterator[None]:
+    """Wait for a lock that is held for seconds at most, and that binds other hosts too.
+
+    On some cluster file systems (GPFS, BeeGFS, Lustre with localflock) locks silently stop at
+    the host, but creating a file is atomic on all. So the holder also creates a claim.
+    """
+    claim = path.with_suffix(".claim")
+    with locked(path):
+        while True:
+            try:
+                stream = claim.open("x")
+                break
+            except FileExistsError:
+                _wait_or_clear(claim)
+        try:
+            with stream:
+                stream.write(socket.gethostname())
+            yield
+        finally:
+            claim.unlink(missing_ok=True)
+
+
+def _wait_or_clear(claim: Path) -> None:
+    with suppress(FileNotFoundError):
+        host, age = claim.read_text(), time.time() - claim.stat().st_mtime
+        # We hold the lock, so a claimant on this host is dead. So is one that never signed.
+        if host == socket.gethostname() or age > (CLAIM_SECONDS if host else 3):
+            claim.unlink()
+        else:
+            time.sleep(0.05)

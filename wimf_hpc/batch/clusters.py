@@ -1,0 +1,189 @@
+"""The three kinds of Dask cluster: on this machine, in Slurm jobs, and someone else's."""
+
+import logging
+import multiprocessing.forkserver
+import os
+import shlex
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wimf_hpc.arrays import Integers
+from wimf_hpc.batch import resources
+from wimf_hpc.batch.resources import Work
+from wimf_hpc.batch.shares import partitions
+from wimf_hpc.batch.stopping import Stop
+from wimf_hpc.errors import InputError
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Settings
+from wimf_hpc.settings.running import SLURM
+from wimf_hpc.store.results import ResultStore
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+_ANY_PORT = f"{LOOPBACK}:0"
+_WORKER = "wimf_hpc.batch.worker"
+_SLURM_WORKERS = 4
+_PARTITION_VALUES = 2**22
+"""With less to do than this, a partition would mostly be writing."""
+_OWN_CLUSTER = {
+    "distributed.scheduler.allowed-failures": 0,  # Dispatch deals with deaths.
+    "distributed.scheduler.worker-saturation": 1.0,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.worker.multiprocessing-method": "forkserver",
+    "distributed.nanny.pre-spawn-environ": {},
+}
+
+
+def run_on_cluster(
+    work: Work,
+    source: Preparer,
+    todo: Integers,
+    workers: int | None,
+    stop: Stop,
+    report: Callable[[int], None],
+) -> None:
+    """On `workers` local processes or, for None, on the settings' scheduler."""
+    settings = work.settings
+    if workers:
+        connection, cores = _local(workers), work.threads
+    elif settings.scheduler == SLURM:
+        workers, cores = min(settings.workers or _SLURM_WORKERS, len(todo)), settings.cpus_per_task
+        connection = _in_slurm(settings, source, workers)
+    else:
+        connection, cores = _existing(str(settings.scheduler)), 1
+    with connection as client:
+        from wimf_hpc.batch.dispatch import Dispatch
+
+        if workers is None:
+            threads = list(client.nthreads().values()) or [1]
+            workers, cores = max(2, sum(threads)), min(threads) if len(todo) == 1 else 1
+        work = replace(work, threads=resources.useful_threads(source, cores))
+        smallest = max(1, min(16, _PARTITION_VALUES // (source.sensors * source.samples)))
+        cuts = partitions(todo, workers, smallest)
+        Dispatch(client, work, stop, report).run(cuts, _tender(client, settings, workers))
+
+
+def _tender(client: "Client", settings: Settings, workers: int) -> Callable[[], None]:
+    said = False
+
+    def tend() -> None:
+        nonlocal said
+        if settings.scheduler == SLURM:
+            client.cluster.scale(workers)  # Replaces jobs that were cancelled or timed out.
+        idle = not client.nthreads()
+        if idle and not said:
+            log.warning("The cluster has no workers. Waiting for some.")
+        said = idle
+
+    return tend
+
+
+def _start_fork_server() -> None:
+    """One process imports everything while this one starts the scheduler; workers fork from it."""
+    multiprocessing.set_forkserver_preload([_WORKER, "wimf_hpc.batch.partition"])
+    # Otherwise each worker starts a BLAS thread for every core. It can still ask for more.
+    before = dict(os.environ)
+    os.environ.update(dict.fromkeys(resources.THREAD_VARIABLES, "1"))
+    try:
+        multiprocessing.forkserver.ensure_running()
+    finally:
+        os.environ.clear()
+        os.environ.update(before)
+
+
+@contextmanager
+def _own_cluster() -> Iterator[ExitStack]:
+    import dask
+
+    with ExitStack() as stack:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        stack.enter_context(dask.config.set({**_OWN_CLUSTER, "temporary-directory": scratch}))
+        yield stack
+
+
+@contextmanager
+def _local(workers: int) -> Iterator["Client"]:
+    _start_fork_server()
+    from distributed import Client, LocalCluster
+
+    with _own_cluster() as stack:
+        cluster = LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            processes=True,
+            host=LOOPBACK,
+            dashboard_address=_ANY_PORT,
+            scheduler_kwargs={"dashboard": False},
+            memory_limit=0,  # Dask would pause for good on memory that it cannot spill.
+            preload=[_WORKER],
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _in_slurm(settings: Settings, source: Preparer, workers: int) -> Iterator["Client"]:
+    from distributed import Client
+
+    from wimf_hpc.batch import sbatch
+
+    try:
+        from dask_jobqueue import SLURMCluster
+    except ImportError:
+        raise InputError(
+            "--scheduler slurm needs dask-jobqueue. Install it: pip install dask-jobqueue"
+        ) from None
+    memory = resources.job_memory(source, settings)
+    resources.check_memory(source, settings, memory)
+    options = sbatch.job_options(settings, memory)
+    sbatch.run("sbatch", "--test-only", *options, "--wrap=true")
+    logs = sbatch.log_folder(ResultStore(settings.results))
+    network: dict[str, Any] = {"interface": settings.interface}
+    flags = ["--interface", settings.interface]
+    if settings.interface is None:
+        log.warning("Only jobs on this node can connect. For others give --interface, such as ib0.")
+        network, flags = {"host": LOOPBACK}, ["--host", LOOPBACK]
+    flags += ["--no-dashboard", "--dashboard-address", _ANY_PORT, "--memory-limit", "0"]
+    with _own_cluster() as stack:
+        cluster = SLURMCluster(
+            cores=1,
+            memory=memory,
+            python=shlex.quote(sbatch.PYTHON),
+            scheduler_options={**network, "dashboard": False, "dashboard_address": _ANY_PORT},
+            worker_extra_args=[*flags, "--preload", _WORKER],
+            job_directives_skip=["--cpus-per-task", "--mem", "-t "],
+            job_extra_directives=[*map(sbatch.quoted, [*options, *sbatch.log_options(logs, "%j")])],
+            job_script_prologue=sbatch.PROLOGUE,
+            silence_logs=logging.CRITICAL,
+        )
+        stack.enter_context(cluster)
+        cluster.scale(workers)
+        yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+@contextmanager
+def _existing(address: str) -> Iterator["Client"]:
+    from distributed import Client
+
+    place = {"scheduler_file": address} if Path(address).is_file() else {"address": address}
+    try:
+        client = Client(**place, set_as_default=False, timeout=10)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Give its address, such as "
+            "tcp://head-node:8786, or its scheduler file."
+        ) from None
+    with client:
+        yield client

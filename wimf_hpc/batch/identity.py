@@ -1,0 +1,156 @@
+"""Whether a run may add to stored results: the same settings, on the same measurements."""
+
+import io
+import json
+import logging
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from wimf_hpc import __version__
+from wimf_hpc.arrays import Integers
+from wimf_hpc.errors import InputError
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Preparation, Reading, Settings, Solving
+from wimf_hpc.store.durable import write_atomically
+from wimf_hpc.store.results import ResultStore
+from wimf_hpc.store.results.layout import DONE, Outline, as_stored
+
+log = logging.getLogger(__name__)
+
+DECISIVE = (
+    *(declared.name for group in (Reading, Preparation, Solving) for declared in fields(group)),
+    "temporal",
+)
+"""The settings that results depend on."""
+
+_SPOT_CHECKS = 16
+_SPOT_CHECK_VALUES = 2**24
+_RECHECKED = 20_000
+_RECHECKED_VALUES = 2**29
+
+
+def decisive(settings: Settings) -> dict[str, Any]:
+    """As they read back from the results' attributes."""
+    return json.loads(json.dumps({name: getattr(settings, name) for name in DECISIVE}))
+
+
+def check_settings(store: ResultStore, settings: Settings) -> None:
+    attributes = store.attributes()
+    # A setting that is newer than the results was at its default then.
+    stored = {**decisive(Settings()), **attributes["settings"]}
+    differences = [
+        f"{name} was {_shown(stored[name])} and is now {_shown(value)}"
+        for name, value in decisive(settings).items()
+        if value != stored[name]
+    ]
+    if differences:
+        raise _refusal(store, "other settings", "; ".join(differences), "Give the earlier settings")
+    if (version := attributes["package_version"]) != __version__:
+        log.warning("These results were begun by wimf-hpc %s; this is %s.", version, __version__)
+
+
+def check_archive(
+    store: ResultStore, source: Preparer, outline: Outline, stamps: Integers | None
+) -> None:
+    """The archive may have grown or moved, but must begin with what was processed.
+
+    A few measurements are read again, and, given its `stamps`, those whose files have changed.
+    """
+    difference = (
+        _geometry_difference(store, source, outline)
+        or _label_difference(store, outline)
+        or _content_difference(store, source, stamps)
+    )
+    if difference:
+        origin = store.attributes()["archive"]
+        raise _refusal(store, "a different archive", difference, f"Give {origin} as it was")
+
+
+def note_stamps(store: ResultStore, stamps: Integers) -> None:
+    """Remember the state of the archive's files, so that the next run sees which have changed."""
+    if not np.array_equal(stamps, _noted_stamps(store)):
+        content = io.BytesIO()
+        np.save(content, stamps)
+        write_atomically(store.office / "stamps.npy", content.getbuffer(), alone=True)
+
+
+def _noted_stamps(store: ResultStore) -> Integers:
+    try:
+        return np.load(store.office / "stamps.npy", allow_pickle=False)
+    except (FileNotFoundError, EOFError, ValueError):
+        return np.empty(0, np.int64)
+
+
+def _geometry_difference(store: ResultStore, source: Preparer, outline: Outline) -> str | None:
+    attributes, before, now = store.attributes(), store.read("space"), outline.positions
+    if len(before) != len(now):
+        return f"it had {len(before)} sensors and this has {len(now)}"
+    for name, value in (("dx", source.dx), ("dt", source.dt)):
+        if not np.isclose(attributes[name] or 0, value or 0, rtol=1e-5, atol=0):
+            return f"{name} was {attributes[name] or 'unknown'} and is now {value or 'unknown'}"
+    if len(moved := np.flatnonzero(abs(before - now) > 1e-3 * (source.dx or 1))):
+        return f"the sensor at {before[moved[0]]:g} m is now at {now[moved[0]]:g} m"
+    samples = store.columns()["time"].metadata["shape"][0]
+    # In a series of unequal lengths, a new measurement may be the longest.
+    if source.samples < samples or (source.samples > samples and not source.archive.is_series):
+        hint = " (--window takes a growing record piece by piece)" * (len(source.archive) == 1)
+        return f"its measurements had {samples} samples and these have {source.samples}{hint}"
+    return None
+
+
+def _label_difference(store: ResultStore, outline: Outline) -> str | None:
+    before, now = store.read("measurement"), as_stored(outline.labels)
+    if len(now) < len(before):
+        return f"it had {len(before)} measurements and this has only {len(now)}"
+    old, new = before.astype(object), now[: len(before)].astype(object)
+    if not len(changed := np.flatnonzero((old != new) & ((old == old) | (new == new)))):
+        return None
+    index = changed[0]
+    if len(places := np.flatnonzero(now.astype(object) == old[index])):
+        return (
+            f"the order has changed: measurement {outline.labels[places[0]]} was at index {index} "
+            f"and is now at {places[0]}"
+        )
+    return f"the measurement at index {index} has another label, {outline.labels[index]}"
+
+
+def _content_difference(
+    store: ResultStore, source: Preparer, stamps: Integers | None
+) -> str | None:
+    chosen = _worth_reading(store, source.sensors * source.samples, stamps)
+    for index, stored in zip(chosen.tolist(), store.take("fingerprint", chosen), strict=True):
+        # Old recordings may have been cleared away or have decayed; their results stand.
+        if (found := source.fingerprint(index)) not in (None, stored):
+            if len(places := np.flatnonzero(store.read("fingerprint") == found)):
+                return f"the order has changed: index {index} holds the data of index {places[0]}"
+            return f"the measurement at index {index} holds other data"
+    return None
+
+
+def _worth_reading(store: ResultStore, values: int, stamps: Integers | None) -> Integers:
+    spot_checks, everything = min(_SPOT_CHECKS, _SPOT_CHECK_VALUES // values), np.arange(len(store))
+    if stamps is None:
+        return store.having(DONE, _spread(everything, spot_checks))
+    done, noted = store.having(DONE), _noted_stamps(store)
+    known = done[done < len(noted)]
+    changed = np.setdiff1d(done, known[noted[known] == stamps[known]])
+    rechecks = min(_RECHECKED, _RECHECKED_VALUES // values)
+    return np.union1d(_spread(done, spot_checks), _spread(changed, rechecks))
+
+
+def _spread(indices: Integers, most: int) -> Integers:
+    count = min(len(indices), max(1, most))
+    return indices[np.linspace(0, len(indices) - 1, count).round().astype(int)]
+
+
+def _shown(value: Any) -> str:
+    return "not given" if value in (None, []) else json.dumps(value)
+
+
+def _refusal(store: ResultStore, cause: str, difference: str, remedy: str) -> InputError:
+    return InputError(
+        f"{store.path} was made from {cause}: {difference}. {remedy}, write new results with "
+        "-o, or replace these with --overwrite."
+    )

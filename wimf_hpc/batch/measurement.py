@@ -1,0 +1,66 @@
+"""From one prepared measurement to its row of the results."""
+
+import logging
+import time
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from wimf_hpc.errors import WimfError
+from wimf_hpc.modal import analyse
+from wimf_hpc.modal.result import Analysis, Modes
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Settings
+from wimf_hpc.store.archive import NotStored
+from wimf_hpc.store.results.layout import FAILED, PENDING
+
+log = logging.getLogger(__name__)
+
+_OF_THE_FIT = (
+    *("status", "message", "n_components", "lam", "gamma", "boundary", "objective"),
+    *("polar", "polar_bound", "duality_gap", "explained"),
+)
+
+
+def solved_row(y: np.ndarray, source: Preparer, settings: Settings, threads: int) -> dict[str, Any]:
+    start = time.perf_counter()
+    dx, dt = source.dx or 1.0, source.dt or 1.0
+    analysis = analyse(y, dx, dt, positions=source.positions, solving=settings, threads=threads)
+    return {"seconds": time.perf_counter() - start, **_row(analysis, settings)}
+
+
+def unsolved_row(error: Exception) -> dict[str, Any]:
+    """Whatever went wrong with one measurement is its own affair, and the rest go on."""
+    if isinstance(error, WimfError):
+        message = str(error)
+    elif isinstance(error, MemoryError):
+        message = "Out of memory. Use fewer --workers, or a --window or --decimate."
+    else:
+        log.debug("A measurement failed.", exc_info=error)
+        message = f"{type(error).__name__}: {error} (--workers 1 with -v shows where)"
+    return {"status": PENDING if isinstance(error, NotStored) else FAILED, "message": message}
+
+
+def _row(analysis: Analysis, settings: Settings) -> dict[str, Any]:
+    fit, modes = analysis.fit, analysis.modes
+    row = {name: getattr(fit, name) for name in _OF_THE_FIT}
+    row |= _named(analysis.components, "") | _named(analysis.sensors, "sensor_")
+    row |= {"spatial": fit.spatial.T, "temporal": fit.temporal.T if settings.temporal else None}
+    kept = np.sort(np.argsort(-modes.amplitude, kind="stable")[: settings.max_components])
+    if len(kept) < len(modes):
+        note = f"Only the strongest {len(kept)} of {len(modes)} modes fit; raise max_components."
+        row["message"] = f"{fit.message} {note}".strip()
+    return row | {"n_modes": len(kept)} | _mode_values(modes, kept)
+
+
+def _mode_values(modes: Modes, kept: np.ndarray) -> dict[str, Any]:
+    values = {name: value[..., kept].T for name, value in _named(modes, "mode_").items()}
+    for name in ("mode_shape", "mode_raw_shape"):
+        shape = values.pop(name)
+        values |= {f"{name}_real": shape.real, f"{name}_imag": shape.imag}
+    return values
+
+
+def _named(record: Any, prefix: str) -> dict[str, Any]:
+    return {prefix + field.name: getattr(record, field.name) for field in fields(record)}

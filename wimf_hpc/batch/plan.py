@@ -1,0 +1,137 @@
+"""Before any work: open the archive, make the results ready, and find what is missing."""
+
+import json
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wimf_hpc import __version__
+from wimf_hpc.arrays import Integers
+from wimf_hpc.batch import identity
+from wimf_hpc.batch.shares import share_bounds
+from wimf_hpc.errors import InputError
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Settings
+from wimf_hpc.settings.jobfile import anchored
+from wimf_hpc.solver.limits import check_size
+from wimf_hpc.store.archive import open_archive
+from wimf_hpc.store.durable import write_atomically
+from wimf_hpc.store.results import ResultStore
+from wimf_hpc.store.results.layout import FAILED, FORMAT_VERSION, PENDING, Outline
+
+log = logging.getLogger(__name__)
+
+
+def with_full_paths(settings: Settings) -> Settings:
+    """Workers and Slurm jobs may start in other folders."""
+    if settings.archive is None:
+        raise InputError("Name an archive, on the command line or as `archive` in a job file.")
+    output = anchored(str(settings.results), Path.cwd())
+    return replace(settings, archive=anchored(settings.archive, Path.cwd()), output=output)
+
+
+def open_source(settings: Settings) -> Preparer:
+    """The archive's prepared measurements. Refuses at once what would fail for all of them."""
+    location = str(settings.archive)
+    if "://" not in location:
+        if ResultStore(location).is_ours():
+            raise InputError(f"{location} holds results. Give the archive that they came from.")
+        archive, results = Path(location).resolve(), settings.results.resolve()
+        if results.is_relative_to(archive) or archive.is_relative_to(results):
+            raise InputError("The results and the archive must lie apart. Choose another -o.")
+    source = Preparer(open_archive(location, settings), settings)
+    check_size(source.sensors, source.samples)
+    return source
+
+
+def prepare_results(store: ResultStore, source: Preparer, settings: Settings) -> None:
+    """Create the results, or check that they are of this run and let them grow with the archive."""
+    if settings.overwrite:
+        store.discard()
+    with store.arranging():
+        _arrange(store, source, settings)
+
+
+def prepare_task(store: ResultStore, source: Preparer, settings: Settings) -> Preparer:
+    """As `prepare_results`, but brief where that has been done: a thousand may start at once."""
+    if store.exists() and len(store) == len(source.archive):
+        check_resumable(store, source, settings)
+        return source
+    with store.arranging():
+        source = open_source(settings)  # Another task may have seen a longer archive meanwhile.
+        _arrange(store, source, settings)
+    return source
+
+
+def check_resumable(
+    store: ResultStore, source: Preparer, settings: Settings, stamps: Integers | None = None
+) -> None:
+    identity.check_settings(store, settings)
+    identity.check_archive(store, source, _outline(source, settings), stamps)
+
+
+def _arrange(store: ResultStore, source: Preparer, settings: Settings) -> None:
+    for warning in source.archive.warnings:
+        log.warning("%s", warning)
+    outline, stamps = _outline(source, settings), source.archive.stamps()
+    attributes: dict[str, Any] = {
+        "archive": settings.archive,
+        "conditions": outline.condition_names,
+    }
+    if store.exists():
+        check_resumable(store, source, settings, stamps)
+    else:
+        attributes |= {"package_version": __version__, "settings": identity.decisive(settings)}
+        attributes |= {"dx": source.dx, "dt": source.dt}
+    store.arrange(outline, attributes)
+    identity.note_stamps(store, stamps)
+
+
+def missing(store: ResultStore, settings: Settings, among: Integers | None = None) -> Integers:
+    """The indices that a run has to do."""
+    return store.having((PENDING, FAILED) if settings.retry_failed else (PENDING,), among)
+
+
+def plan_tasks(store: ResultStore, settings: Settings, afresh: bool = False) -> list[list[int]]:
+    """The saved plan of an array: lists of bounds, in each of which a task has one range.
+
+    Growth adds a list and moves no bound, so a task has the same share whenever it starts.
+    """
+    tasks = settings.tasks or 1
+    file = store.office / f"plan-{tasks}.json"
+    with store.arranging():
+        saved = json.loads(file.read_bytes()) if file.exists() and not afresh else {}
+        plan = saved["bounds"] if saved.get("format_version") == FORMAT_VERSION else []
+        planned, count = plan[-1][-1] if plan else 0, len(store)
+        if planned < count:
+            todo = missing(store, settings, np.arange(planned, count))
+            plan.append(share_bounds(todo, planned, count, tasks))
+            content = json.dumps({"format_version": FORMAT_VERSION, "bounds": plan})
+            write_atomically(file, content.encode(), alone=True)
+    return plan
+
+
+def share_of_task(store: ResultStore, settings: Settings, task: int) -> Integers:
+    plan = plan_tasks(store, settings)
+    return np.concatenate([np.empty(0, int), *(np.arange(*at[task : task + 2]) for at in plan)])
+
+
+def _outline(source: Preparer, settings: Settings) -> Outline:
+    archive, positions, times = source.archive, source.positions, source.times
+    return Outline(
+        labels=archive.labels,
+        positions=np.arange(source.sensors, dtype=float) if positions is None else positions,
+        sensors=source.rows + 1,
+        times=np.arange(source.samples, dtype=float) if times is None else times,
+        in_metres=positions is not None,
+        in_seconds=times is not None,
+        data_units=archive.units or "",
+        slots=settings.max_components,
+        segments=len(settings.joints) + 1,
+        temporal=settings.temporal,
+        conditions=archive.conditions,
+        condition_units=archive.condition_units,
+    )

@@ -1,0 +1,116 @@
+"""How many workers and threads the cores and the memory allow."""
+
+import logging
+import os
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.modal.limits import memory_needed
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Settings
+
+log = logging.getLogger(__name__)
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+MEBIBYTE = 2**20
+BUFFER_BYTES = 16 * MEBIBYTE
+"""Finished results that a worker gathers before it writes them."""
+# Resident sizes with everything imported and no data, rounded up.
+_WORKER_BYTES = 300 * MEBIBYTE
+_CLUSTER_BYTES = 350 * MEBIBYTE
+_BYTES_PER_MEASUREMENT = 400
+_THREADED_VALUES = 2**21
+"""In a smaller measurement, threads cost more than they gain."""
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a worker needs to know, beside the indices."""
+
+    settings: Settings
+    token: str
+    threads: int = 1
+    read_ahead: bool = True
+
+
+@dataclass(frozen=True)
+class Allotment:
+    workers: int
+    """Processes of a local cluster; 0 to work in this one."""
+    threads: int
+    read_ahead: bool
+
+
+def worker_memory(source: Preparer, settings: Settings, read_ahead: bool = True) -> int:
+    """The estimated peak of one worker, in bytes."""
+    archive, shape = source.archive, (source.sensors, source.samples)
+    reading = (
+        archive.buffer_bytes + read_ahead * source.sensors * archive.samples * archive.itemsize
+    )
+    numerics = memory_needed(*shape, archive.itemsize, settings.max_components)
+    listing = _BYTES_PER_MEASUREMENT * len(archive)
+    return _WORKER_BYTES + listing + reading + numerics + 2 * BUFFER_BYTES
+
+
+def job_memory(source: Preparer, settings: Settings) -> int:
+    """What a Slurm job asks for unless told: room for a worker on each core, and a margin."""
+    needed = _CLUSTER_BYTES + settings.cpus_per_task * worker_memory(source, settings)
+    return settings.mem or int(1.2 * needed)
+
+
+def check_memory(source: Preparer, settings: Settings, room: int) -> None:
+    if (needed := worker_memory(source, settings, read_ahead=False)) > room:
+        raise InputError(
+            f"A measurement of {source.sensors} sensors x {source.samples} samples needs about "
+            f"{needed / 1e6:.0f} MB with the program itself, and {room / 1e6:.0f} MB may be used. "
+            "Allow more (--max-memory, or Slurm's --mem), or make the measurements smaller "
+            "with --window, --sensors or --decimate."
+        )
+
+
+def allot(source: Preparer, settings: Settings, count: int) -> Allotment:
+    """Share this machine among `count` measurements."""
+    room, cores = usable_memory(settings), usable_cores()
+    wanted = min(settings.workers or cores, count)
+    fitting = (room - _CLUSTER_BYTES) // worker_memory(source, settings)
+    if wanted > max(1, fitting):
+        log.info(
+            "%.0f MB of memory has room for %d of %d workers.", room / 1e6, max(1, fitting), wanted
+        )
+    # Even a lone worker is a process of its own if need be: its death then costs one measurement.
+    workers = 0 if 1 in (settings.workers, count) else max(0, min(wanted, fitting))
+    threads = useful_threads(source, cores // max(1, workers))
+    return Allotment(workers, threads, read_ahead=worker_memory(source, settings) <= room)
+
+
+def useful_threads(source: Preparer, cores: int) -> int:
+    return max(1, cores) if source.sensors * source.samples >= _THREADED_VALUES else 1
+
+
+def usable_cores() -> int:
+    from dask.system import CPU_COUNT
+
+    # Where Slurm does not pin, a job sees every core of its node.
+    allocated = _slurm("CPUS_PER_TASK") or _slurm("CPUS_ON_NODE")
+    return min(CPU_COUNT, allocated or CPU_COUNT)
+
+
+def usable_memory(settings: Settings) -> int:
+    """The least of --max-memory, the job's allocation, the container's limit and what is free."""
+    allocated = _slurm("MEM_PER_NODE") or _slurm("MEM_PER_CPU") * _slurm("CPUS_ON_NODE")
+    free = psutil.virtual_memory().available + psutil.Process().memory_info().rss
+    limits = [settings.max_memory, allocated * MEBIBYTE, free]
+    for file in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(file).read_text()))
+    return min(limit for limit in limits if limit)
+
+
+def _slurm(name: str) -> int:
+    value = os.environ.get(f"SLURM_{name}", "")
+    return int(value) if value.isdigit() else 0

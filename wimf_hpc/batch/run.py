@@ -1,0 +1,98 @@
+"""`process`: do what is missing from the results, here or on a Dask cluster."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from wimf_hpc.arrays import Integers
+from wimf_hpc.batch import plan, resources
+from wimf_hpc.batch.progress import showing_progress
+from wimf_hpc.batch.resources import Work
+from wimf_hpc.batch.stopping import Stop, stop_on_signals
+from wimf_hpc.batch.summary import Summary, summarise
+from wimf_hpc.errors import InputError
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Settings
+from wimf_hpc.store.results import ResultStore
+from wimf_hpc.words import counted
+
+log = logging.getLogger(__name__)
+
+
+def process(settings: Settings, task: int | None = None) -> Summary:
+    """Factorize the measurements of `settings.archive` that its results lack, and find modes.
+
+    With `task`, do only that share, counted from 0, of an array of `settings.tasks`.
+    Workers import the calling script, so call this under `if __name__ == "__main__":`.
+    """
+    start, settings = time.monotonic(), plan.with_full_paths(settings)
+    store = ResultStore(settings.results)
+    if task is not None:
+        _check_task(settings, task)
+    with stop_on_signals() as stop:
+        source = plan.open_source(settings)
+        if settings.scheduler is None:
+            resources.check_memory(source, settings, resources.usable_memory(settings))
+        with store.reserved(None if task is None else f"{task}-of-{settings.tasks}"):
+            if task is None:
+                plan.prepare_results(store, source, settings)
+                share = np.arange(len(store))
+            else:
+                source = plan.prepare_task(store, source, settings)
+                share = plan.share_of_task(store, settings, task)
+                share = share[share < len(source.archive)]
+            todo = plan.missing(store, settings, share)
+            processed = _run(store, source, settings, todo, stop) if len(todo) and not stop else 0
+            summary = summarise(store, share)
+    stopped = summary.stopped or (bool(stop) and processed < len(todo))
+    if stopped and processed and task is not None and settings.requeue:
+        from wimf_hpc.batch.slurm import requeue_after
+
+        requeue_after(stop)
+    return replace(summary, processed=processed, seconds=time.monotonic() - start, stopped=stopped)
+
+
+def _check_task(settings: Settings, task: int) -> None:
+    if settings.tasks is None or not 0 <= task < settings.tasks:
+        raise InputError(f"Task {task} needs --tasks, the size of the array, of over {task}.")
+    if settings.overwrite:
+        raise InputError("With --overwrite, tasks would discard each other's work. Leave it out.")
+
+
+def _run(
+    store: ResultStore, source: Preparer, settings: Settings, todo: Integers, stop: Stop
+) -> int:
+    """Returns how many measurements were finished."""
+    size = f"{source.sensors} sensors x {source.samples} samples"
+    log.info("Processing %s of %s.", counted(len(todo)), size)
+    finished = 0
+    with showing_progress(len(todo)) as show:
+
+        def report(count: int) -> None:
+            nonlocal finished
+            finished = count
+            show(count)
+
+        _choose_and_run(Work(settings, store.token()), source, todo, stop, report)
+    return finished
+
+
+def _choose_and_run(
+    work: Work, source: Preparer, todo: Integers, stop: Stop, report: Callable[[int], None]
+) -> None:
+    workers = None
+    if work.settings.scheduler is None:
+        allotment = resources.allot(source, work.settings, len(todo))
+        work = replace(work, threads=allotment.threads, read_ahead=allotment.read_ahead)
+        workers = allotment.workers
+    if workers == 0:
+        from wimf_hpc.batch.partition import run_partition
+
+        run_partition(work, source, todo.tolist(), stop, report)
+    else:
+        from wimf_hpc.batch.clusters import run_on_cluster
+
+        run_on_cluster(work, source, todo, workers, stop, report)

@@ -1,0 +1,83 @@
+"""Talking to Slurm, and the parts that all its job scripts share."""
+
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from wimf_hpc.batch.resources import MEBIBYTE, THREAD_VARIABLES
+from wimf_hpc.errors import InputError
+from wimf_hpc.settings import Settings
+from wimf_hpc.store.durable import writing
+from wimf_hpc.store.results import ResultStore
+
+PYTHON = sys.executable
+PROLOGUE = ["export " + " ".join(f"{name}=1" for name in THREAD_VARIABLES)]
+_DEFAULT_ARRAY_SIZE = 1001
+# What a job inherits from the job that submits it, and would take for its own.
+_INHERITED = ("SLURM_ARRAY_", "SLURM_MEM_", "SLURM_CPUS_", "SLURM_RESTART_")
+
+
+class Refused(InputError):
+    """A Slurm command failed."""
+
+
+def run(*command: str, script: str = "") -> str:
+    if shutil.which(command[0]) is None:
+        raise InputError(
+            f"There is no {command[0]} here. Submit from a login node of a Slurm cluster, or "
+            "run on this machine with `wimf-hpc process`."
+        )
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(_INHERITED)}
+    ended = subprocess.run(command, input=script, capture_output=True, text=True, env=environment)
+    if ended.returncode:
+        raise Refused(f"Slurm refused: {ended.stderr.strip() or ended.stdout.strip()}")
+    return ended.stdout
+
+
+def largest_array() -> int:
+    """Slurm's default stands in where there is no Slurm to ask, as in a dry run on a laptop."""
+    try:
+        configuration = run("scontrol", "show", "config")
+    except InputError:
+        return _DEFAULT_ARRAY_SIZE
+    limits = re.findall(r"(?:MaxArraySize|max_array_tasks)\s*=\s*(\d+)", configuration)
+    return max(1, min(map(int, limits), default=_DEFAULT_ARRAY_SIZE))
+
+
+def job_options(settings: Settings, memory: int) -> list[str]:
+    given = {
+        "partition": settings.partition,
+        "account": settings.account,
+        "time": settings.time,
+        "cpus-per-task": settings.cpus_per_task,
+        "mem": f"{math.ceil(memory / MEBIBYTE)}M",
+    }
+    if any(option.startswith("--mem") for option in settings.sbatch_options):
+        del given["mem"]  # Slurm takes only one way of asking for memory.
+    options = [f"--{name}={value}" for name, value in given.items() if value is not None]
+    return [*options, *settings.sbatch_options]
+
+
+def log_folder(store: ResultStore) -> Path:
+    """Slurm fails a job without a word if its log's folder is missing."""
+    with writing(store.path):
+        (store.office / "logs").mkdir(exist_ok=True)
+    return store.office / "logs"
+
+
+def log_options(folder: Path, pattern: str) -> list[str]:
+    place = str(folder).replace("%", "%%")
+    if "\\" in place:  # A backslash turns Slurm's patterns off, and is itself removed.
+        place, pattern = str(folder).replace("\\", "\\\\"), "all"
+    return [f"--output={place}/{pattern}.log", "--open-mode=append"]
+
+
+def quoted(option: str) -> str:
+    """For an #SBATCH line, which Slurm splits by rules of its own."""
+    if not re.search(r"""[\s\\"'#]""", option):
+        return option
+    return '"' + option.replace("\\", "\\\\").replace('"', '\\"') + '"'

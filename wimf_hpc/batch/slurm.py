@@ -1,0 +1,158 @@
+"""`submit`: an array of tasks that each run `process` on a share, and a job that sums up."""
+
+import logging
+import os
+import shlex
+import signal
+import time
+from dataclasses import replace
+
+from wimf_hpc.batch import plan, resources, sbatch
+from wimf_hpc.batch.identity import DECISIVE
+from wimf_hpc.batch.stopping import Stop
+from wimf_hpc.batch.summary import Summary, summarise
+from wimf_hpc.errors import InputError
+from wimf_hpc.prepare import Preparer
+from wimf_hpc.settings import Settings
+from wimf_hpc.settings.jobfile import as_flags
+from wimf_hpc.store.durable import write_atomically, writing
+from wimf_hpc.store.results import ResultStore
+from wimf_hpc.words import counted
+
+log = logging.getLogger(__name__)
+
+_FOR_TASKS = ("output", *DECISIVE, "retry_failed", "workers", "max_memory", "requeue", "tasks")
+_COMMAND = [sbatch.PYTHON, "-m", "wimf_hpc"]
+_FINISH_MEMORY = 2**30
+
+
+def submit(settings: Settings, wait: bool = False) -> Summary:
+    """Submit what the results lack to Slurm. With `wait`, return when the jobs have ended."""
+    start = time.monotonic()
+    settings, source, store = _opened(settings)
+    # Asked first, so that a wrong partition or account leaves nothing behind.
+    options = sbatch.job_options(settings, resources.job_memory(source, settings))
+    sbatch.run("sbatch", "--test-only", *options, "--wrap=true")
+    with store.reserved():
+        plan.prepare_results(store, source, settings)
+        if not (count := len(plan.missing(store, settings))):
+            return summarise(store)
+        settings = replace(settings, tasks=_array_size(settings, count))
+        plan.plan_tasks(store, settings, afresh=True)
+        before = summarise(store)
+    jobs = _submit_jobs(store, source, settings)
+    if not wait:
+        return replace(before, jobs=jobs, stopped=False)
+    _wait_for(jobs[-1])
+    after = summarise(store)
+    left = after.pending + after.failed * settings.retry_failed
+    return replace(after, jobs=jobs, processed=count - left, seconds=time.monotonic() - start)
+
+
+def dry_run(settings: Settings) -> str:
+    """The scripts that `submit` would submit. Nothing is written."""
+    settings, source, store = _opened(settings)
+    store.check_ours()
+    count = len(source.archive)
+    if store.exists() and not settings.overwrite:
+        plan.check_resumable(store, source, settings)
+        count += len(plan.missing(store, settings)) - len(store)
+    if not count:
+        return "# Nothing is missing, so nothing would be submitted.\n"
+    settings = replace(settings, tasks=_array_size(settings, count))
+    finish = _finish_script(settings, ["--dependency=afterany:ARRAY_JOB_ID"])
+    return f"{_array_script(source, settings)}\n{finish}"
+
+
+def requeue_after(stop: Stop) -> None:
+    """USR1 warns of the time limit. After TERM, Slurm itself decides what becomes of a job."""
+    job, task = os.environ.get("SLURM_ARRAY_JOB_ID"), os.environ.get("SLURM_ARRAY_TASK_ID")
+    if stop.cause == signal.SIGUSR1 and job and task:
+        log.info("Going back into the queue.")
+        # Requeueing sends TERM. The job's own id would not do: the last task's is the array's.
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)
+        try:
+            sbatch.run("scontrol", "requeue", f"{job}_{task}")
+        except InputError as error:
+            log.warning("%s", error)
+
+
+def _opened(settings: Settings) -> tuple[Settings, Preparer, ResultStore]:
+    if settings.tasks is None:
+        raise InputError("Say how many tasks the array should have, such as --tasks 16.")
+    settings = replace(plan.with_full_paths(settings), scheduler=None)
+    source = plan.open_source(settings)
+    room = resources.job_memory(source, settings)
+    resources.check_memory(source, settings, min(room, settings.max_memory or room))
+    return settings, source, ResultStore(settings.results)
+
+
+def _array_size(settings: Settings, count: int) -> int:
+    wanted, allowed = min(settings.tasks or 1, count), sbatch.largest_array()
+    if wanted > allowed:
+        log.warning("Slurm's MaxArraySize allows %d tasks, so each gets a larger share.", allowed)
+    return min(wanted, allowed)
+
+
+def _submit_jobs(store: ResultStore, source: Preparer, settings: Settings) -> tuple[str, str]:
+    logs, file = sbatch.log_folder(store), store.office / "array.sbatch"
+    script = _array_script(source, settings, sbatch.log_options(logs, "%A_%a"))
+    with writing(store.path):
+        write_atomically(file, script.encode())
+    array = _sbatch(script)
+    log.info("Submitted job %s, an array of %s.", array, counted(settings.tasks or 1, "task"))
+    log.info("Logs: %s", logs)
+    log.info("To run a task again: sbatch --array=INDEX %s", shlex.quote(str(file)))
+    after = [f"--dependency=afterany:{array}", *sbatch.log_options(logs, "%j_finish")]
+    return array, _sbatch(_finish_script(settings, after))
+
+
+def _sbatch(script: str) -> str:
+    return sbatch.run("sbatch", "--parsable", script=script).strip().partition(";")[0]
+
+
+def _array_script(source: Preparer, settings: Settings, extra: list[str] | None = None) -> str:
+    throttle = f"%{settings.throttle}" if settings.throttle else ""
+    options = [
+        "--job-name=wimf",
+        f"--array=0-{(settings.tasks or 1) - 1}{throttle}",
+        "--signal=B:USR1@30",
+        *(["--requeue"] if settings.requeue else []),
+        *(extra or []),
+        *sbatch.job_options(settings, resources.job_memory(source, settings)),
+    ]
+    command = [*_COMMAND, "process", str(settings.archive), *as_flags(settings, _FOR_TASKS)]
+    return _script(options, f'{shlex.join(command)} --task="$SLURM_ARRAY_TASK_ID"')
+
+
+def _finish_script(settings: Settings, extra: list[str]) -> str:
+    small = replace(settings, cpus_per_task=1, time=settings.time and "10")
+    options = ["--job-name=wimf-finish", *extra, *sbatch.job_options(small, _FINISH_MEMORY)]
+    return _script(options, shlex.join([*_COMMAND, "inspect", str(settings.results), "--check"]))
+
+
+def _script(options: list[str], command: str) -> str:
+    if not all(option.isprintable() for option in options):
+        raise InputError("Slurm cannot take a path with a line break. Choose another with -o.")
+    directives = [f"#SBATCH {sbatch.quoted(option)}" for option in options]
+    # Until Python can handle it, USR1 would kill the job. With exec, signals reach Python.
+    body = [*sbatch.PROLOGUE, "trap '' USR1", f"exec {command}"]
+    return "\n".join(["#!/bin/sh", *directives, *body, ""])
+
+
+def _wait_for(job: str) -> None:
+    log.info("Waiting. The jobs go on if you stop this command.")
+    start = time.monotonic()
+    while _is_queued(job):
+        # Slurm's controller serves everyone, so a long wait asks it seldom.
+        time.sleep(min(0.5 + (time.monotonic() - start) / 20, 60))
+
+
+def _is_queued(job: str) -> bool:
+    try:
+        return bool(sbatch.run("squeue", "--noheader", f"--jobs={job}").strip())
+    except sbatch.Refused as error:
+        if "Invalid job id" in str(error):  # Ended so long ago that Slurm has forgotten it.
+            return False
+        log.warning("%s Asking again.", error)
+        return True

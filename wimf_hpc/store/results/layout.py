@@ -1,0 +1,175 @@
+"""The variables of the results: their dimensions, units and chunks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wimf_hpc.arrays import Floats, Integers
+from wimf_hpc.store.results.column import array_metadata
+
+FORMAT = "wimf-hpc results"
+FORMAT_VERSION = 1
+STATUSES = CERTIFIED, UNCERTIFIED, FAILED, PENDING = "certified", "uncertified", "failed", "pending"
+DONE = (CERTIFIED, UNCERTIFIED)
+
+BLOCK = 128
+"""Measurements that share a lock. No chunk of a result spans two blocks."""
+CHUNK_VALUES = 2**19
+_CARRIED_CHUNK = 2**14
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    """After `measurement`."""
+    meaning: str
+    units: str = "1"
+    dtype: str = "float64"
+
+
+_COMPONENT, _MODE, _SPACE = ("component",), ("mode",), ("space",)
+_SHAPE = (*_MODE, *_SPACE)
+
+VARIABLES = {
+    "status": Variable((), "pending, certified, uncertified or failed", "", "string"),
+    "message": Variable((), "why a measurement is not certified", "", "string"),
+    "n_components": Variable((), "components in use", dtype="int32"),
+    "n_modes": Variable((), "modes in use", dtype="int32"),
+    "lam": Variable((), "strength below which a component is left out", "{data}"),
+    "gamma": Variable((), "weight of the wave equation"),
+    "boundary": Variable((), "condition at the ends of the line", "", "string"),
+    "objective": Variable((), "value of the objective", "({data})^2"),
+    "polar": Variable((), "largest polar attained"),
+    "polar_bound": Variable((), "upper bound on the polar"),
+    "duality_gap": Variable((), "bound on the distance from the optimum", "({data})^2"),
+    "explained": Variable((), "share of the energy that the components explain"),
+    "seconds": Variable((), "time spent on the numerics", "s"),
+    "fingerprint": Variable((), "identifies the data that were read", "", "string"),
+    "wavenumber": Variable(_COMPONENT, "wavenumber", "rad/{length}"),
+    "frequency": Variable(_COMPONENT, "frequency of the spectral peak", "{rate}"),
+    "velocity": Variable(_COMPONENT, "phase velocity", "{length}/{time}"),
+    "energy": Variable(_COMPONENT, "share of the energy"),
+    "spatial": Variable((*_COMPONENT, "space"), "spatial factor", "({data})^0.5"),
+    "temporal": Variable((*_COMPONENT, "time"), "temporal factor", "({data})^0.5"),
+    "mode_frequency": Variable(_MODE, "frequency", "{rate}"),
+    "mode_frequency_std": Variable(_MODE, "standard error of the frequency", "{rate}"),
+    "mode_damping": Variable(_MODE, "damping ratio"),
+    "mode_damping_std": Variable(_MODE, "standard error of the damping ratio"),
+    "mode_wavenumber": Variable(_MODE, "wavenumber", "rad/{length}"),
+    "mode_velocity": Variable(_MODE, "phase velocity", "{length}/{time}"),
+    "mode_amplitude": Variable(_MODE, "amplitude", "{data}"),
+    "mode_travelling": Variable(_MODE, "0 standing, 1 or -1 travelling up or down the line"),
+    "mode_quality": Variable(_MODE, "quality, from 0 to 1"),
+    "mode_undamped": Variable(_MODE, "a steady tone, such as machinery or mains", "", "bool"),
+    "mode_ambient": Variable(_MODE, "driven by random loads", "", "bool"),
+    "mode_shape_real": Variable(_SHAPE, "smoothed shape of unit norm, real part"),
+    "mode_shape_imag": Variable(_SHAPE, "smoothed shape of unit norm, imaginary part"),
+    "mode_raw_shape_real": Variable(_SHAPE, "unsmoothed shape of unit norm, real part"),
+    "mode_raw_shape_imag": Variable(_SHAPE, "unsmoothed shape of unit norm, imaginary part"),
+    "mode_shape_std": Variable(_SHAPE, "standard error of the unsmoothed shape"),
+    "mode_segment_wavenumber": Variable(
+        (*_MODE, "segment"), "wavenumber between joints", "rad/{length}"
+    ),
+    "sensor_dead": Variable(_SPACE, "left out of the fit and filled in", "", "bool"),
+    "sensor_filled": Variable(_SPACE, "samples filled in", dtype="int32"),
+    "sensor_rms": Variable(_SPACE, "root mean square", "{data}"),
+    "sensor_noise": Variable(_SPACE, "deviation of the noise", "{data}"),
+}
+_DIMENSIONS = ("measurement", "component", "mode", "space", "time", "segment")
+
+
+class Planned(NamedTuple):
+    """An array as it should be. Those that are not results come with their values."""
+
+    name: str
+    metadata: dict[str, Any]
+    values: NDArray[Any] | None = None
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Everything in a results store but the results."""
+
+    labels: NDArray[Any]
+    positions: Floats
+    sensors: Integers
+    """Their numbers in the archive, from 1."""
+    times: Floats
+    in_metres: bool
+    in_seconds: bool
+    data_units: str
+    slots: int
+    """Room for components, and for modes."""
+    segments: int
+    temporal: bool
+    conditions: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    condition_units: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def units(self) -> dict[str, str]:
+        return {
+            "data": self.data_units or "archive's unit",
+            "length": "m" if self.in_metres else "spatial sample",
+            "time": "s" if self.in_seconds else "sample",
+            "rate": "Hz" if self.in_seconds else "cycles/sample",
+        }
+
+    @property
+    def condition_names(self) -> list[str]:
+        """As they are in the results, where some names are taken."""
+        taken = (*VARIABLES, *_DIMENSIONS, "sensor", "_wimf")
+        return [f"archive_{name}" if name in taken else name for name in self.conditions]
+
+    def arrays(self) -> Iterator[Planned]:
+        yield _carried("measurement", "measurement", self.labels, "")
+        yield _carried("space", "space", self.positions, self.units["length"])
+        yield _carried("sensor", "space", self.sensors, "")
+        yield _carried("time", "time", self.times, self.units["time"])
+        for name, stored_as in zip(self.conditions, self.condition_names, strict=True):
+            units = self.condition_units.get(name, "")
+            yield _carried(stored_as, "measurement", self.conditions[name], units)
+        for name, variable in VARIABLES.items():
+            if self.temporal or name != "temporal":
+                yield Planned(name, self._metadata(variable, PENDING if name == "status" else ""))
+
+    def _metadata(self, variable: Variable, fill: str) -> dict[str, Any]:
+        sizes = {"space": len(self.positions), "time": len(self.times), "segment": self.segments}
+        row = [sizes.get(dim, self.slots) for dim in variable.dims]
+        attributes = {"long_name": variable.meaning}
+        if variable.units:
+            attributes["units"] = variable.units.format(**self.units)
+        dims, shape = ("measurement", *variable.dims), (len(self.labels), *row)
+        return array_metadata(dims, shape, _chunks(row), variable.dtype, attributes, fill)
+
+
+def as_stored(values: NDArray[Any]) -> NDArray[Any]:
+    """Labels or conditions in the form in which they are stored."""
+    kind = values.dtype.kind
+    if kind in "Mm":
+        return values.astype(f"{kind}8[ns]").view(np.int64)
+    if kind in "biuf":
+        return values.astype({"b": bool, "f": np.float64}.get(kind, np.int64))
+    texts = [v.decode(errors="replace") if isinstance(v, bytes) else str(v) for v in values]
+    return np.array(texts, object)
+
+
+def _carried(name: str, dim: str, values: NDArray[Any], units: str) -> Planned:
+    stored = as_stored(values)
+    times = {"M": "nanoseconds since 1970-01-01", "m": "nanoseconds"}
+    units = times.get(values.dtype.kind, units)
+    dtype = "string" if stored.dtype == object else stored.dtype.name
+    attributes = {"units": units} if units else {}
+    chunk = min(max(len(stored), _CARRIED_CHUNK), CHUNK_VALUES)
+    metadata = array_metadata([dim], stored.shape, [chunk], dtype, attributes)
+    return Planned(name, metadata, stored)
+
+
+def _chunks(row: list[int]) -> list[int]:
+    """As much as fits in CHUNK_VALUES, from the last axis back; the first divides BLOCK."""
+    room, chunks = CHUNK_VALUES, list[int]()
+    for size in reversed(row):
+        chunks.insert(0, max(1, min(size, room)))
+        room //= chunks[0]
+    return [min(BLOCK, 2 ** (room.bit_length() - 1)), *chunks]
