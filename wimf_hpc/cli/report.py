@@ -1,0 +1,44 @@
+"""`wimf-hpc report`."""
+
+import click
+
+from wimf_hpc.cli.monitor import JUDGING, log_warnings, print_verdict, results_path
+from wimf_hpc.cli.options import with_settings
+from wimf_hpc.settings import Settings
+
+
+@click.command("report")
+@click.argument("results", required=False)
+@click.option(
+    "-o",
+    "--output",
+    "report",
+    metavar="FILE.html",
+    help="The page to write. Default: NAME.wimf.html beside NAME.wimf.zarr.",
+)
+@click.option(
+    "--measurement",
+    type=click.IntRange(0),
+    metavar="INDEX",
+    help="The one to show beside its reconstruction, counted from 0. Default: the latest.",
+)
+@click.option("--archive", metavar="PATH", help="The archive, if it has moved.")
+@with_settings("title", *JUDGING)
+def command(settings: Settings, results: str | None, measurement: int | None) -> None:
+    """Write one HTML page: the verdict, the plots and the run's health.
+
+    It uses the baseline that `monitor` stored, or --baseline, and also works without one.
+    """
+    from wimf_hpc.monitor import assess
+    from wimf_hpc.report import write_report
+    from wimf_hpc.store.baseline import beside
+
+    path = results_path(settings, results)
+    page = settings.report or beside(path, "html")
+    assessment = assess(path, settings)
+    write_report(
+        assessment, page, title=settings.title, measurement=measurement, archive=settings.archive
+    )
+    print_verdict(assessment)
+    log_warnings(assessment)
+    click.echo(f"Report: {page}")

@@ -1,0 +1,101 @@
+"""Which measurements are the baseline, and how it is kept from one run to the next."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from wimf_hpc.arrays import Flags, Floats, Integers
+from wimf_hpc.errors import InputError
+from wimf_hpc.monitor.history import History
+from wimf_hpc.settings.monitoring import MIN_BASELINE, Monitoring
+from wimf_hpc.store.baseline import beside, pin, read_record, unpin, write_record
+
+DEFAULT_RATE = 1e-3
+
+
+@dataclass(frozen=True)
+class Baseline:
+    period: str
+    rows: Integers
+    """The measurements of the period that hold results."""
+    complete: bool
+    """Whether the results have reached the end of the period."""
+    false_alarm_rate: float
+    correct_for: tuple[str, ...] | None
+
+    def conditions(self, history: History) -> dict[str, Floats]:
+        """The recorded conditions that may be corrected for."""
+        if self.correct_for is None:
+            return history.conditions
+        names = [name for name in self.correct_for if name != "none"]
+        for name in names:
+            if name not in history.conditions:
+                known = get_close_matches(name, history.conditions) or list(history.conditions)
+                raise InputError(
+                    f"The results have no numeric condition {name!r} to correct for. "
+                    f"Give {' or '.join([*known, 'none'])}."
+                )
+        return {name: history.conditions[name] for name in names}
+
+    def save(self, history: History, learnt: dict[str, Any]) -> None:
+        record = {
+            "period": self.period,
+            "measurements": pin(history.path, self.rows),
+            "false_alarm_rate": self.false_alarm_rate,
+            "correct_for": self.correct_for,
+            "learnt": learnt,
+        }
+        write_record(beside(history.path, "baseline.json"), record)
+
+
+def find_baseline(history: History, settings: Monitoring) -> Baseline | None:
+    """The one that the settings name, else the stored one. What they leave open is as stored."""
+    path = beside(history.path, "baseline.json")
+    stored = read_record(path, "period", "measurements", "false_alarm_rate", "correct_for") or {}
+    rate = settings.false_alarm_rate or stored.get("false_alarm_rate", DEFAULT_RATE)
+    names = settings.correct_for or stored.get("correct_for")
+    if settings.baseline is not None:
+        return Baseline(settings.baseline, *_select(history, settings.baseline), rate, names)
+    if not stored:
+        return None
+    rows = unpin(history.path, stored["measurements"])
+    if rows is None or not history.done[rows].all():
+        raise InputError(
+            f"The baseline in {path} was learnt from measurements that {history.path} no longer "
+            "holds. Give --baseline to learn it again, or remove that file."
+        )
+    return Baseline(stored["period"], rows, True, rate, names)
+
+
+def _select(history: History, period: str) -> tuple[Integers, bool]:
+    first, last = period.split("..") if ".." in period else ("0", str(int(period) - 1))
+    later = at_or_after(history, last, following=True)
+    inside = at_or_after(history, first) & ~later
+    complete = bool(later.any()) or (last.isdecimal() and int(last) < len(history))
+    rows = np.flatnonzero(inside & history.done & (history.usable.sum(axis=1) >= 2))
+    waiting = not complete or (history.status[inside] == "pending").any()
+    if len(rows) < MIN_BASELINE and not waiting:
+        raise InputError(
+            f"The baseline {period} is too short: it has {len(rows)} usable measurements, and "
+            f"needs at least {MIN_BASELINE}, better 60. The results run from {history.label(0)} "
+            f"to {history.label(len(history) - 1)}."
+        )
+    return rows, complete and len(rows) >= MIN_BASELINE
+
+
+def at_or_after(history: History, moment: str, following: bool = False) -> Flags:
+    """Measurements from an index or date on; with `following`, from the end of that day or hour."""
+    if moment.isdecimal():
+        return np.arange(len(history)) >= int(moment) + following
+    if not history.dated:
+        raise InputError(
+            f"These measurements have no times, so {moment} names none. Give a count or indices."
+        )
+    parsed = datetime.fromisoformat(moment)
+    if parsed.tzinfo:
+        moment = parsed.astimezone(UTC).replace(tzinfo=None).isoformat()
+    # In microseconds, as nanoseconds overflow for a year such as 9999.
+    return history.labels.astype("M8[us]") >= np.datetime64(moment) + int(following)

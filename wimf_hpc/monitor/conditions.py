@@ -1,0 +1,76 @@
+"""Which recorded conditions move the structure, and by what law."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from wimf_hpc.arrays import Flags, Floats
+from wimf_hpc.monitor.normal import ValueModel
+
+MEASUREMENTS_PER_TERM = 8
+KNOT_QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
+
+
+@dataclass(frozen=True)
+class Law:
+    """A constant, plus a straight line in each condition that may bend at a few knots."""
+
+    ranges: dict[str, tuple[float, float]]
+    """The baseline's range of each condition on offer."""
+    pieces: tuple[tuple[str, float | None], ...] = ()
+    """A condition's name with None for its slope, or with a knot for a change of slope."""
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name, knot in self.pieces if knot is None]
+
+    def covers(self, conditions: Mapping[str, Floats], count: int) -> Flags:
+        return np.isfinite(self.terms(conditions, count).sum(axis=1))
+
+    def terms(self, conditions: Mapping[str, Floats], count: int) -> Floats:
+        """Measurements x terms."""
+        columns = [np.ones(count)]
+        for name, knot in self.pieces:
+            low, high = self.ranges[name]
+            offset = conditions[name] - ((low + high) / 2 if knot is None else knot)
+            columns.append((offset if knot is None else np.maximum(offset, 0)) / (high - low))
+        return np.column_stack(columns)
+
+    def beyond(self, conditions: Mapping[str, Floats], count: int) -> Floats:
+        """The part of the terms that comes from outside the baseline's range."""
+        inside = {name: np.clip(conditions[name], *self.ranges[name]) for name in self.names}
+        return self.terms(conditions, count) - self.terms(inside, count)
+
+
+def choose_law(
+    conditions: Mapping[str, Floats], values: Floats, errors: Floats, noise: Floats
+) -> Law:
+    """Add the best piece for as long as the Bayesian information criterion falls."""
+    count = len(values)
+    ranges = {
+        name: (float(np.nanmin(record)), float(np.nanmax(record)))
+        for name, record in conditions.items()
+        if np.isfinite(record).mean() > 0.5 and np.nanmin(record) < np.nanmax(record)
+    }
+
+    def gain(old: Law, new: Law) -> float:
+        rows = new.covers(conditions, count)
+        if rows.sum() < MEASUREMENTS_PER_TERM * len(new.pieces):
+            return -np.inf
+        before, after = (
+            ValueModel.fit(values[rows], errors[rows], each.terms(conditions, count)[rows], noise)
+            for each in (old, new)
+        )
+        return before.misfit - after.misfit - len(noise) * np.log(rows.sum())
+
+    law = Law(ranges)
+    while True:
+        pieces: list[tuple[str, float | None]] = [(name, None) for name in ranges]
+        for name in law.names:
+            pieces += [(name, knot) for knot in np.nanquantile(conditions[name], KNOT_QUANTILES)]
+        offers = [replace(law, pieces=(*law.pieces, p)) for p in pieces if p not in law.pieces]
+        gains = [gain(law, offer) for offer in offers]
+        if max(gains, default=0) <= 0:
+            return law
+        law = offers[int(np.argmax(gains))]

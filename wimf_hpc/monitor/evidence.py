@@ -1,0 +1,120 @@
+"""Test statistics of measurements against a fitted baseline. Each is about N(0, 1) when healthy."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from wimf_hpc.arrays import Flags, Floats, Integers
+from wimf_hpc.monitor.features import Features
+from wimf_hpc.monitor.normal import ShapeModel, ValueModel
+from wimf_hpc.monitor.signatures import Signatures, span
+
+SMOOTH_TERMS = 16
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Arrays run over measurements first."""
+
+    overall: Floats
+    """Any change of the values, and any smooth change of the shapes."""
+    scan: Floats
+    """For each signature of a local change."""
+    shape_scan: Floats
+    """The same from the shapes alone."""
+    gain: Floats
+    """For a change of each sensor's gain."""
+    surplus: Floats
+    """The chi-squared of the values and that of the shapes, less their freedom."""
+    expected: Floats
+    spread: Floats
+    hidden: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence["Evidence"]) -> "Evidence":
+        names = [declared.name for declared in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+
+class Examiner:
+    """The models of one set of healthy measurements, with their matched filters.
+
+    `terms` and `beyond` come from the law of the conditions, for all measurements.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        signatures: Signatures,
+        terms: Floats,
+        beyond: Floats,
+        healthy: Integers,
+    ) -> None:
+        self.features, self.signatures = features, signatures
+        self.terms, self.beyond = terms, beyond
+        self.values = ValueModel.fit(
+            features.values[healthy], features.errors[healthy], terms[healthy], features.noise
+        )
+        self.profiles = features.profiles(features.reference) / features.sensor_spread
+        self.shapes = ShapeModel.fit(
+            features.departures(healthy, features.usable[healthy]),
+            features.shape_errors[healthy][:, features.owners],
+            terms[healthy],
+            *self._bases(),
+        )
+        whitened = self.shapes.whiten(signatures.profiles)
+        self.signature_power = np.sum(whitened * signatures.profiles, axis=2)
+        own_share = 1 - np.sum(self.shapes.directions**2 * self.shapes.discount, axis=2)
+        self.gain_power = self.profiles**2 * own_share
+
+    def _bases(self) -> tuple[Floats, Floats]:
+        """Smooth shapes, and for each profile the projector on a change of its scale or phase."""
+        positions, owners = self.features.positions, self.features.owners
+        angle = np.pi * (positions - positions.min()) / np.ptp(positions)
+        cosines = np.cos(np.outer(np.arange(min(SMOOTH_TERMS, len(angle))), angle))
+        smooth = span(np.vstack([self.profiles, cosines / self.features.sensor_spread]), 1e-3)
+        own = [span(self.profiles[owners == owner] @ smooth) for owner in owners]
+        return smooth, np.array([basis @ basis.T for basis in own])
+
+    def examine(self, rows: Integers, usable: Flags) -> Evidence:
+        features, terms = self.features, self.terms[rows]
+        values = features.values[rows]
+        predicted = self.values.predict(values, features.errors[rows], terms, self.beyond[rows])
+        pull = (predicted.precision @ predicted.residual[..., None])[..., 0]
+        shifts = self.signatures.values
+        pairs = (shifts[:, None] * shifts[..., None]).reshape(len(shifts), -1)
+        value_power = predicted.precision.reshape(len(rows), -1) @ pairs.T
+
+        residual = self.shapes.residual(features.departures(rows, usable), terms, usable)
+        errors = features.shape_errors[rows][:, features.owners]
+        weights = self.shapes.weights(residual, errors, terms)
+        shape_pull = self.shapes.whiten(residual) * weights[..., None]
+        match = np.tensordot(shape_pull, self.signatures.profiles, ((0, 2), (0, 2)))
+        power = weights.T @ self.signature_power
+        gain = np.einsum("pns,ps->ns", shape_pull, self.profiles) * usable
+
+        energy, freedom = self.shapes.smooth_energy(residual)
+        chi2 = np.column_stack([np.sum(pull * predicted.residual, 1), np.sum(energy * weights, 0)])
+        degrees = np.column_stack([np.isfinite(values).sum(axis=1), freedom @ (weights > 0)])
+        return Evidence(
+            overall=_normal(chi2, degrees),
+            scan=_standard(match + pull @ shifts.T, power + value_power),
+            shape_scan=_standard(match, power),
+            gain=_standard(gain, weights.T @ self.gain_power),
+            surplus=chi2 - degrees,
+            expected=predicted.expected,
+            spread=np.where(np.isnan(values), np.nan, predicted.spread),
+            hidden=predicted.hidden,
+        )
+
+
+def _standard(match: Floats, power: Floats) -> Floats:
+    return np.where(power > 1e-30, match / np.sqrt(np.maximum(power, 1e-30)), 0)
+
+
+def _normal(chi2: Floats, degrees: Floats) -> Floats:
+    """Wilson and Hilferty's cube root, which makes chi-squared nearly normal."""
+    count = np.maximum(degrees, 1)
+    variance = 2 / (9 * count)
+    return np.where(degrees > 0, (np.cbrt(chi2 / count) - 1 + variance) / np.sqrt(variance), 0)

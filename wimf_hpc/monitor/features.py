@@ -1,0 +1,181 @@
+"""What is watched: a structure's modes, or a broadband record's dispersion and amplitudes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
+from wimf_hpc.monitor.history import History
+from wimf_hpc.monitor.signatures import Signatures, amplitude_signatures, modal_signatures
+from wimf_hpc.words import quantity
+
+BANDS_PER_OCTAVE = 2
+FINEST = 1e-5
+"""No frequency is trusted to a smaller relative error, whatever it claims."""
+
+
+def median(values: NDArray[np.floating], axis: int = 0) -> Floats:
+    """Of the finite values; NaN, without a warning, where there are none."""
+    if values.shape[axis] == 0:
+        return np.full(np.delete(values.shape, axis), np.nan)
+    return np.ma.filled(np.ma.median(np.ma.masked_invalid(values), axis).astype(float), np.nan)
+
+
+def align(shapes: Complexes, reference: Complexes, usable: Flags) -> Complexes:
+    """Scale and turn shapes (measurements, modes, sensors) onto a reference (modes, sensors)."""
+    seen = np.nan_to_num(shapes) * usable[:, None]
+    factor = np.sum(seen * reference.conj(), axis=2) / (usable @ abs(reference.T) ** 2 + 1e-300)
+    return shapes / np.where(abs(factor) > 1e-12, factor, 1)[..., None]
+
+
+def mean_shapes(shapes: Complexes, usable: Flags) -> Complexes:
+    """Modes x sensors, of unit norm and as nearly real as a change of phase makes them."""
+    valid = np.isfinite(shapes) & usable[:, None]
+    seen = np.where(valid, shapes, 0).astype(complex)
+    mean = seen[valid.sum(axis=2).argmax(axis=0), np.arange(shapes.shape[1])]
+    for _ in range(2):
+        turns = np.exp(-1j * np.angle(np.sum(seen * mean.conj(), axis=2, keepdims=True)))
+        mean = np.sum(seen * turns, axis=0) / np.maximum(valid.sum(axis=0), 1)
+    mean *= np.exp(-0.5j * np.angle(np.sum(mean**2, axis=1, keepdims=True)))
+    first_lobe = np.argmax(abs(mean.real) > abs(mean.real).max(axis=1, keepdims=True) / 2, axis=1)
+    mean *= np.copysign(1, mean.real[np.arange(len(mean)), first_lobe])[:, None]
+    return mean / np.maximum(np.linalg.norm(mean, axis=1, keepdims=True), 1e-300)
+
+
+@dataclass(frozen=True)
+class Features:
+    """Of every measurement, at the sensors that worked through most of the baseline."""
+
+    names: list[str]
+    values: Floats
+    """Measurements x names: log frequencies or log velocities, NaN where not found."""
+    errors: Floats
+    noise: Floats
+    """The typical error of each value."""
+    sensors: Integers
+    positions: Floats
+    usable: Flags
+    shapes: Complexes
+    """Measurements x shapes x sensors."""
+    shape_errors: Floats
+    reference: Complexes
+    sensor_spread: Floats
+    """The error at each sensor beside the others'."""
+    wavenumber: Floats | None
+    """Of each mode. None for broadband records, whose one shape is the amplitude on the line."""
+
+    @property
+    def broadband(self) -> bool:
+        return self.wavenumber is None
+
+    @property
+    def travelling(self) -> Flags:
+        return np.linalg.norm(self.reference.imag, axis=1) > 0.2
+
+    @property
+    def owners(self) -> Integers:
+        """The shape that each profile is part of."""
+        return np.concatenate([np.arange(len(self.reference)), np.flatnonzero(self.travelling)])
+
+    def profiles(self, shapes: Complexes) -> Floats:
+        """The real parts, and then the imaginary parts of the waves that travel."""
+        return np.concatenate([shapes.real, shapes.imag[..., self.travelling, :]], axis=-2)
+
+    def departures(self, rows: Integers, usable: Flags) -> Floats:
+        """Measurements x profiles x sensors, in units of each sensor's spread; 0 if unseen."""
+        change = align(self.shapes[rows], self.reference, usable) - self.reference
+        return np.nan_to_num(self.profiles(change)) * usable[:, None] / self.sensor_spread
+
+    def signatures(self, baseline: Integers) -> Signatures:
+        profiles = self.profiles(self.reference)
+        if self.wavenumber is None:
+            found = amplitude_signatures(self.positions, profiles, len(self.names))
+        else:
+            frequency = np.exp(median(self.values[baseline]))
+            found = modal_signatures(
+                self.positions, profiles, self.owners, frequency, self.wavenumber
+            )
+        return replace(found, profiles=found.profiles / self.sensor_spread)
+
+
+def choose_features(history: History, baseline: Integers) -> Features:
+    """The modes that most of the baseline shows. Without any, the components are watched."""
+    sensors = np.flatnonzero(history.usable[baseline].mean(axis=0) > 0.5)
+    tracks = history.tracks
+    common = tracks.found[baseline].mean(axis=0) > 0.5
+    # Tones tell of the machinery, so they are watched only where there is nothing else.
+    modes = np.flatnonzero(common & ~tracks.tones if (common & ~tracks.tones).any() else common)
+    if not len(modes):
+        return _broadband(history, baseline, sensors)
+    shapes, usable = tracks.shapes[:, modes][..., sensors], history.usable[:, sensors]
+    deviations = np.where(usable[:, None], tracks.shape_std[:, modes][..., sensors], np.nan)
+    shape_errors = np.maximum(median(deviations, axis=2), 1e-7)
+    spread = median((deviations / shape_errors[..., None])[baseline].reshape(-1, len(sensors)))
+    errors = (tracks.frequency_std / tracks.frequency)[:, modes]
+    return Features(
+        names=[tracks.names[mode] for mode in modes],
+        values=np.log(tracks.frequency[:, modes]),
+        errors=errors,
+        noise=np.fmax(median(errors[baseline]), FINEST),
+        sensors=sensors,
+        positions=history.positions[sensors],
+        usable=usable,
+        shapes=shapes,
+        shape_errors=shape_errors,
+        reference=mean_shapes(shapes[baseline], usable[baseline]),
+        sensor_spread=np.fmax(spread, 0.2),
+        wavenumber=median(abs(tracks.wavenumber[baseline][:, modes])),
+    )
+
+
+def _broadband(history: History, baseline: Integers, sensors: Integers) -> Features:
+    names, values = _dispersion(history, baseline)
+    scatter = 1.48 * median(abs(values[baseline] - median(values[baseline])))
+    usable = history.usable[:, sensors]
+    rms = np.where(usable, history.read("sensor_rms")[:, sensors], np.nan)
+    typical = np.fmax(median(rms[baseline]), 1e-300)
+    # Beside each sensor's usual level, so that those near the source do not drown the rest.
+    ratio = rms / typical
+    shapes = (ratio / np.maximum(median(ratio, axis=1), 1e-300)[:, None])[:, None].astype(complex)
+    shapes /= np.sqrt(len(sensors))
+    variance = np.nanmean(abs(shapes[baseline, 0] * np.sqrt(len(sensors)) - 1) ** 2, axis=0)
+    return Features(
+        names=names,
+        values=values,
+        errors=np.full_like(values, np.nan),
+        noise=np.fmax(0.7 * scatter, 1e-3),
+        sensors=sensors,
+        positions=history.positions[sensors],
+        usable=usable,
+        shapes=shapes,
+        shape_errors=np.where(usable.any(axis=1, keepdims=True), 1.0, np.nan),
+        reference=mean_shapes(shapes[baseline], usable[baseline]),
+        sensor_spread=np.sqrt(0.2 + 0.8 * variance / max(np.median(variance), 1e-12)),
+        wavenumber=None,
+    )
+
+
+def _dispersion(history: History, baseline: Integers) -> tuple[list[str], Floats]:
+    """The median log velocity in each band that most of the baseline has components in."""
+    frequency, speed = history.read("frequency"), abs(history.read("velocity"))
+    valid = (frequency > 0) & (speed > 0) & np.isfinite(speed)
+    octaves, log_speed = np.log2(np.where(valid, frequency, 1)), np.log(np.where(valid, speed, 1))
+    bands, energy = np.floor(BANDS_PER_OCTAVE * octaves), history.read("energy")
+    names, columns = [], []
+    for band in np.unique(bands[baseline][valid[baseline]]):
+        weights = np.where(valid & (bands == band), energy, 0)
+        if np.mean(weights[baseline].any(axis=1)) > 0.5:
+            low, high = 2 ** (np.array([band, band + 1]) / BANDS_PER_OCTAVE)
+            span = f"{quantity(low, digits=2)} to {quantity(high, history.units.frequency, 2)}"
+            names.append(f"the wave speed at {span}")
+            columns.append(_weighted_median(log_speed, weights))
+    return names, np.array(columns).reshape(len(names), len(history)).T
+
+
+def _weighted_median(values: Floats, weights: Floats) -> Floats:
+    order = np.argsort(values, axis=1)
+    total = np.cumsum(np.take_along_axis(weights, order, 1), axis=1)
+    middle = np.argmax(total >= total[:, -1:] / 2, axis=1)
+    rows = np.arange(len(values))
+    return np.where(total[:, -1] > 0, values[rows, order[rows, middle]], np.nan)

@@ -1,0 +1,192 @@
+"""What monitoring and reports need of the results, in memory, with the modes tracked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray
+from numpy.typing import NDArray
+
+from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
+from wimf_hpc.errors import InputError
+from wimf_hpc.monitor.tracking import track_modes
+from wimf_hpc.store.results import open_results
+from wimf_hpc.store.results.layout import DONE
+
+MAX_FILLED = 0.05
+"""A sensor with a larger share of its samples filled in says little about a shape."""
+_SLAB_VALUES = 2**23
+
+
+class Units(NamedTuple):
+    length: str
+    frequency: str
+    wavenumber: str
+    velocity: str
+    time: str
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Measurements x numbered modes; NaN where a mode was not found."""
+
+    frequency: Floats
+    frequency_std: Floats
+    damping: Floats
+    wavenumber: Floats
+    shapes: Complexes
+    """Unsmoothed, with sensors along the last axis."""
+    shape_std: Floats
+    tones: Flags
+    """For each mode, whether it is mostly seen as a steady tone."""
+
+    @property
+    def found(self) -> Flags:
+        return np.isfinite(self.frequency)
+
+    @property
+    def common(self) -> Integers:
+        """By frequency, the modes that are often found, on the whole or lately."""
+        found = self.found[self.found.any(axis=1)]
+        often = (found.sum(axis=0) >= 0.25 * len(found)) | (found[-10:].sum(axis=0) >= 5)
+        modes = np.flatnonzero(often)
+        return modes[np.argsort([np.nanmedian(self.frequency[:, mode]) for mode in modes])]
+
+    def column(self, name: str) -> int:
+        if name not in self.names:
+            raise InputError(f"There is no {name!r}. Tracked: {', '.join(self.names) or 'none'}.")
+        return self.names.index(name)
+
+    @property
+    def names(self) -> list[str]:
+        """Tones are counted apart, so that mains hum does not shift the modes' numbers."""
+        counts = np.where(self.tones, np.cumsum(self.tones), np.cumsum(~self.tones))
+        kinds = np.where(self.tones, "tone", "mode")
+        return [f"{kind} {count}" for kind, count in zip(kinds, counts, strict=True)]
+
+
+@dataclass(frozen=True)
+class History:
+    """Arrays run over measurements first."""
+
+    path: Path
+    dataset: xarray.Dataset
+    labels: NDArray[Any]
+    status: NDArray[Any]
+    positions: Floats
+    sensor_numbers: Integers
+    units: Units
+    conditions: dict[str, Floats]
+    dead: Flags
+    usable: Flags
+    mode_counts: Integers
+    tracks: Tracks
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def done(self) -> Flags:
+        return np.isin(self.status, DONE)
+
+    @cached_property
+    def dated(self) -> bool:
+        return self.labels.dtype.kind == "M" and not np.isnat(self.labels).any()
+
+    @cached_property
+    def order(self) -> Integers:
+        """The indices in the order of time."""
+        return np.argsort(self.labels, kind="stable") if self.dated else np.arange(len(self))
+
+    @property
+    def latest(self) -> int:
+        """The index of the latest measurement that is done."""
+        return int(self.order[self.done[self.order]][-1])
+
+    def read(self, name: str) -> Floats:
+        """A variable of the results, with NaN for measurements that are not done."""
+        values = self.dataset[name].to_numpy().astype(float)
+        values[~self.done] = np.nan
+        return values
+
+    def label(self, index: int) -> str:
+        """A measurement's time or name, else its index."""
+        if self.dated:
+            moment = np.datetime_as_string(self.labels[index], "s")
+            return str(moment).replace("T", " ").removesuffix(":00")
+        label = self.labels[index]
+        return label if isinstance(label, str) else f"measurement {index}"
+
+    def condition_units(self, name: str) -> str:
+        return str(self.dataset[name].attrs.get("units", ""))
+
+
+def load_history(results: Path | str) -> History:
+    dataset = open_results(results)
+    # The status is read first: whatever it calls done is whole, even while a run goes on.
+    status = dataset["status"].to_numpy().astype(object)
+    done = np.isin(status, DONE)
+    dead = dataset["sensor_dead"].to_numpy() & done[:, None]
+    patched = dataset["sensor_filled"].to_numpy() > MAX_FILLED * dataset.sizes["time"]
+    # A gap in all the sensors at once singles none of them out.
+    usable = ~dead & (~patched | (patched | dead).all(axis=1, keepdims=True)) & done[:, None]
+    counts = np.where(done, dataset["n_modes"].to_numpy(), 0)
+    names = ("space", "frequency", "wavenumber", "velocity", "time")
+    return History(
+        path=Path(results),
+        dataset=dataset,
+        labels=dataset["measurement"].to_numpy(),
+        status=status,
+        positions=dataset["space"].to_numpy().astype(float),
+        sensor_numbers=dataset["sensor"].to_numpy(),
+        units=Units(*(dataset[name].attrs.get("units", "") for name in names)),
+        conditions={
+            name: dataset[name].to_numpy().astype(float)
+            for name in dataset.attrs.get("conditions", ())
+            if dataset[name].dtype.kind in "biuf"
+        },
+        dead=dead,
+        usable=usable,
+        mode_counts=counts,
+        tracks=_tracks(dataset, counts, usable),
+    )
+
+
+def _tracks(dataset: xarray.Dataset, counts: Integers, usable: Flags) -> Tracks:
+    width = max(int(counts.max(initial=0)), 1)
+    filled = np.arange(width) < counts[:, None]
+
+    def read(name: str) -> NDArray[Any]:
+        """In slabs, as the store has room for many more modes than there are."""
+        variable = dataset[f"mode_{name}"].variable
+        values = np.empty((len(counts), width, *variable.shape[2:]), np.float32)
+        step = max(_SLAB_VALUES // int(np.prod(variable.shape[1:])), 1)
+        for start in range(0, len(counts), step):
+            values[start : start + step] = variable[start : start + step, :width].to_numpy()
+        values[~filled] = np.nan
+        return values
+
+    frequency = np.where(filled, dataset["mode_frequency"][:, :width].to_numpy(), np.nan)
+    shapes = read("raw_shape_real") + 1j * read("raw_shape_imag")
+    slots = track_modes(frequency, shapes, usable)
+
+    def tracked(values: NDArray[Any]) -> NDArray[Any]:
+        taken = values[np.arange(len(slots))[:, None], slots]
+        taken[slots < 0] = np.nan
+        return taken
+
+    undamped = tracked(read("undamped"))
+    # Judged by its first sightings, so that a name does not change as the archive grows.
+    early = np.cumsum(slots >= 0, axis=0) <= 10
+    tones = np.nansum((undamped - 0.5) * early, axis=0) > 0
+    return Tracks(
+        frequency=tracked(frequency),
+        frequency_std=tracked(read("frequency_std")),
+        damping=tracked(read("damping")),
+        wavenumber=tracked(read("wavenumber")),
+        shapes=tracked(shapes),
+        shape_std=tracked(read("shape_std")),
+        tones=tones,
+    )

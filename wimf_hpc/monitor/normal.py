@@ -1,0 +1,183 @@
+"""Gaussian models of a healthy structure: one for frequencies, one for shapes.
+
+A baseline of 60 measurements cannot give the covariance of hundreds of features. So each model is
+the features' own estimation noise, plus the few directions in which the baseline varies by more.
+Those directions are the unrecorded conditions.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from wimf_hpc.arrays import Flags, Floats
+
+UNSEEN = 1e8
+"""A variance, in units of the noise, so large that the direction it belongs to says nothing."""
+HIDDEN_CAUSE = 10.0
+"""A direction with this many times the noise's variance has a cause, such as the weather."""
+HEADROOM = 4.0
+"""A short baseline has not seen all that such a cause can do, so its variance is raised."""
+
+
+def _relative(errors: Floats, typical: Floats) -> Floats:
+    """Variance beside the baseline's. A reported error is noisy: believe it only when worse."""
+    return np.fmax(errors / typical, 1) ** 2
+
+
+class Prediction(NamedTuple):
+    residual: Floats
+    """After the recorded conditions; 0 for a value that is missing."""
+    precision: Floats
+    expected: Floats
+    """After the unrecorded conditions too, as far as the values themselves show them."""
+    spread: Floats
+    hidden: Floats
+    """How far the unrecorded conditions are from their mean, in standard deviations."""
+
+
+@dataclass(frozen=True)
+class ValueModel:
+    """Log frequencies, or log velocities, against the terms of the recorded conditions."""
+
+    coefficients: Floats
+    """Terms x values."""
+    inverse_gram: Floats
+    noise: Floats
+    """The typical error of each value, which is the unit of the directions and variances."""
+    directions: Floats
+    variances: Floats
+    misfit: float
+    """Minus twice the log likelihood, up to a constant."""
+    count: int
+
+    @classmethod
+    def fit(cls, values: Floats, errors: Floats, terms: Floats, noise: Floats) -> "ValueModel":
+        missing = np.isnan(values)
+        means = np.nansum(values, axis=0) / np.maximum((~missing).sum(axis=0), 1)
+        filled = np.where(missing, means, values) / noise
+        relative = np.where(missing, UNSEEN, _relative(errors, noise))
+        inverse_gram: Floats = np.linalg.pinv(terms.T @ terms).astype(float)
+        # Gaps are filled from the other modes. A mean over fewer days would pass for a change.
+        for _ in range(12 if missing.any() else 1):
+            coefficients = inverse_gram @ terms.T @ filled
+            residual = filled - terms @ coefficients
+            scatter = residual.T @ residual / max(len(terms) - terms.shape[1], 1)
+            observed, directions = np.linalg.eigh(scatter)
+            variances = np.maximum(observed, 1)
+            shared = (directions * (variances - 1)) @ directions.T
+            covariance = shared + relative[:, None] * np.eye(len(noise))
+            likely = np.linalg.solve(covariance, residual[..., None])[..., 0] @ shared
+            filled += missing * (likely - residual)
+        misfit = len(terms) * float(np.sum(np.log(variances) + observed / variances))
+        return cls(
+            coefficients * noise, inverse_gram, noise, directions, variances, misfit, len(terms)
+        )
+
+    def predict(self, values: Floats, errors: Floats, terms: Floats, beyond: Floats) -> Prediction:
+        """`beyond` is the part of `terms` that lies outside the baseline's range."""
+        recorded = terms @ self.coefficients
+        residual = np.nan_to_num(values - recorded)
+        relative = np.where(np.isnan(values), UNSEEN, _relative(errors, self.noise))
+        strong = self.variances > HIDDEN_CAUSE
+        loadings = self.directions * np.sqrt(self.variances - 1) * self.noise[:, None]
+        causes, rest = loadings[:, strong], loadings[:, ~strong]
+        own = relative * self.noise**2
+        gram = (causes.T / own[:, None]) @ causes + np.eye(strong.sum())
+        hidden = np.linalg.solve(gram, (residual / own @ causes)[..., None])[..., 0]
+
+        leverage = np.einsum("nt,tu,nu->n", terms, self.inverse_gram, terms)
+        widen = (1 + leverage + np.sum(hidden**2, axis=1) / self.count)[:, None, None]
+        # Past the baseline's range the law may bend, so the extrapolation is half in doubt.
+        guessed = 0.5 * beyond @ self.coefficients
+        covariance = widen * (own[:, None] * np.eye(len(self.noise)) + rest @ rest.T)
+        covariance += guessed[:, None] * guessed[..., None]
+        usual = 3 * np.sqrt(HEADROOM)
+        return Prediction(
+            residual=residual,
+            precision=np.linalg.inv(covariance + HEADROOM * causes @ causes.T),
+            expected=recorded + np.clip(hidden, -usual, usual) @ causes.T,
+            spread=np.sqrt(np.diagonal(covariance, axis1=1, axis2=2)),
+            hidden=np.linalg.norm(hidden, axis=1),
+        )
+
+
+@dataclass(frozen=True)
+class ShapeModel:
+    """Departures of profiles (real mode shapes) from their references, sensors weighted alike."""
+
+    coefficients: Floats
+    """Profiles x terms x sensors."""
+    inverse_gram: Floats
+    typical: Floats
+    """The error that the baseline's measurements report for each profile."""
+    white: Floats
+    """The variance at one sensor of a measurement with that error."""
+    directions: Floats
+    """Profiles x sensors x smooth directions, orthonormal."""
+    excess: Floats
+    """Variance along each direction on top of the white noise, in units of it."""
+
+    @classmethod
+    def fit(
+        cls, departures: Floats, errors: Floats, terms: Floats, smooth: Floats, free: Floats
+    ) -> "ShapeModel":
+        """`smooth` is an orthonormal basis; `free` projects on what scaling a shape changes."""
+        found = np.isfinite(errors)
+        typical = np.nan_to_num(np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(1.0))
+        weights = found / _relative(errors, typical)
+        inverse_gram = np.linalg.pinv(np.einsum("np,nt,nu->ptu", weights, terms, terms))
+        by_profile = departures.transpose(1, 0, 2)
+        coefficients = inverse_gram @ (weights.T[:, None] * terms.T) @ by_profile
+        freedom = np.maximum(found.sum(axis=0) - terms.shape[1], 1)
+        residual = (by_profile - terms @ coefficients) * np.sqrt(weights / freedom).T[..., None]
+        coordinates = residual @ smooth
+        scatter = coordinates.mT @ coordinates
+        sensors, size = smooth.shape
+        if sensors - size >= 4:
+            white = np.sum((residual - coordinates @ smooth.T) ** 2, (1, 2)) / (sensors - size)
+        else:
+            white = np.median(np.diagonal(scatter, axis1=1, axis2=2), axis=1)
+        white = np.maximum(white, 1e-12)
+        variances, rotation = np.linalg.eigh(scatter / white[:, None, None] + UNSEEN * free)
+        # Below the Marchenko-Pastur edge, an eigenvalue is what white noise gives by chance.
+        edge = (1 + np.sqrt(size / freedom[:, None])) ** 2
+        excess = np.where(variances > edge, variances - 1, 0)
+        return cls(coefficients, inverse_gram, typical, white, smooth @ rotation, excess)
+
+    def residual(self, departures: Floats, terms: Floats, usable: Flags) -> Floats:
+        """Profiles x measurements x sensors. An unusable sensor gets its likeliest value."""
+        residual = (departures.transpose(1, 0, 2) - terms @ self.coefficients) * usable
+        masks, groups = np.unique(usable, axis=0, return_inverse=True)
+        factor = self.directions * np.sqrt(self.excess)[:, None]
+        for group, mask in enumerate(masks):
+            if not mask.all():
+                rows, seen = np.flatnonzero(groups == group), factor * mask[:, None]
+                gram = seen.mT @ seen + np.eye(factor.shape[2])
+                likely = factor @ np.linalg.solve(gram, (residual[:, rows] @ seen).mT)
+                residual[:, rows] += likely.mT * ~mask
+        return residual
+
+    def weights(self, residual: Floats, errors: Floats, terms: Floats) -> Floats:
+        """One over the white variance: profiles x measurements, 0 where a mode was not found."""
+        variance = _relative(errors, self.typical).T
+        if residual.shape[2] >= 12:
+            # A shape may be noisier than it claims. The margin covers this estimate's own error.
+            rough = np.median(np.diff(residual, 2) ** 2, axis=2) / (6 * 0.455)
+            variance = np.maximum(variance, rough / (1.5 * self.white[:, None]))
+        variance += np.einsum("nt,ptu,nu->pn", terms, self.inverse_gram, terms)
+        return np.isfinite(errors).T / (variance * self.white[:, None])
+
+    @property
+    def discount(self) -> Floats:
+        """The share of a departure along each direction that normal variation accounts for."""
+        return (self.excess / (1 + self.excess))[:, None]
+
+    def whiten(self, vectors: Floats) -> Floats:
+        """Apply the inverse covariance, in units of the white noise, along the sensors."""
+        return vectors - (vectors @ self.directions * self.discount) @ self.directions.mT
+
+    def smooth_energy(self, residual: Floats) -> tuple[Floats, Floats]:
+        """Its chi-squared in the smooth directions, before weighting, and the freedom."""
+        energy = np.sum((residual @ self.directions) ** 2 * (1 - self.discount), axis=2)
+        return energy, np.sum(self.excess < UNSEEN / 10, axis=1).astype(float)

@@ -1,0 +1,86 @@
+"""Find the sensors that have failed or drifted, so that the structure is judged without them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wimf_hpc.arrays import Flags, Floats, Integers
+from wimf_hpc.monitor.detector import Detector
+from wimf_hpc.monitor.evidence import Evidence
+from wimf_hpc.monitor.features import Features, align, median
+from wimf_hpc.monitor.history import History
+
+NOISE_FACTOR = 1.8
+SMALLEST_DRIFT = 0.03
+"""A smaller change of gain is left out of the judgement without being reported."""
+MAX_ROUNDS = 12
+
+
+class SensorFault(NamedTuple):
+    sensor: int
+    """Its number in the archive, counted from 1."""
+    position: float
+    fault: str
+    """dead, gaps, gain or noise."""
+    factor: float | None
+    """The gain or the noise, beside the baseline's."""
+
+
+def noise_factors(history: History, features: Features, baseline: Integers) -> Floats:
+    """Each sensor's noise beside its usual place among the others; 1 where that is ordinary."""
+    noise = history.read("sensor_noise")[:, features.sensors]
+    level = np.log(np.where(features.usable & (noise > 0), noise, np.nan))
+    level -= median(level[baseline])
+    level = np.nan_to_num(level - median(level, axis=1)[:, None])
+    spread = np.sqrt(np.mean(level[baseline] ** 2, axis=0))
+    odd = abs(level) > np.maximum(np.log(NOISE_FACTOR), 6 * spread)
+    # When much of the line changes at once, it is the load or the structure.
+    odd &= odd.mean(axis=1, keepdims=True) <= 1 / 3
+    return np.exp(level * odd)
+
+
+def examine_without_faults(
+    detector: Detector, rows: Integers, usable: Flags, rate: float
+) -> tuple[Evidence, Flags]:
+    """Leave out the worst sensor and look again, until none stands out. Returns those trusted."""
+    trusted, open_rows = usable.copy(), np.arange(len(rows))
+    for _ in range(min(MAX_ROUNDS, max(usable.shape[1] // 3, 1))):
+        evidence = detector.examiner.examine(rows[open_rows], trusted[open_rows])
+        suspects = detector.suspects(evidence, rate)
+        trusted[open_rows] &= ~suspects
+        open_rows = open_rows[suspects.any(axis=1)]
+        if not len(open_rows):
+            break
+    return detector.examiner.examine(rows, trusted), trusted
+
+
+def name_faults(
+    history: History, features: Features, row: int, trusted: Flags, noise: Floats
+) -> list[SensorFault]:
+    """Say what is wrong with each sensor of one measurement that is not trusted."""
+    if trusted.all():
+        return []
+    shapes = align(features.shapes[[row]], features.reference, trusted[None])[0]
+    weights = np.nan_to_num(features.shape_errors[row] ** -2.0)
+    match = weights @ np.nan_to_num(shapes * features.reference.conj()).real
+    power = weights @ abs(features.reference) ** 2
+    faults = []
+    for column in np.flatnonzero(~trusted):
+        sensor = features.sensors[column]
+        gain = match[column] / power[column] if power[column] > 0 else 1.0
+        # Noise blurs the estimate of the gain, so a noisy sensor's must be far off to count.
+        drift = SMALLEST_DRIFT if noise[column] == 1 else 0.3
+        fault: tuple[str, float | None]
+        if history.dead[row, sensor] or abs(gain) < 0.1:
+            fault = "dead", None
+        elif not features.usable[row, column]:
+            fault = "gaps", None
+        elif abs(gain - 1) > drift:
+            fault = "gain", round(float(gain), 3)
+        elif noise[column] != 1:
+            fault = "noise", round(float(noise[column]), 2)
+        else:
+            continue
+        named = int(history.sensor_numbers[sensor]), float(history.positions[sensor])
+        faults.append(SensorFault(*named, *fault))
+    return faults

@@ -1,0 +1,124 @@
+"""Follow modes from one measurement to the next, by frequency and shape.
+
+Measurements are taken in order and the past is never revised, so a mode keeps its number when the
+archive grows or another baseline is chosen.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
+
+NUMBER_EVERY = 10
+"""Numbers are given out in batches, so that modes seen together are numbered by frequency."""
+SIGHTINGS = 3
+"""A mode seen less often than this may be noise, and gets no number."""
+FORGET_AFTER = 30
+NO_MATCH = 1.5
+
+
+@dataclass
+class _Track:
+    log_frequency: float
+    shape: Complexes
+    slots: dict[int, int]
+    last_seen: int
+    numbered: bool = False
+
+    def follow(self, log_frequency: float, shape: Complexes, usable: Flags) -> None:
+        self.log_frequency += 0.3 * (log_frequency - self.log_frequency)
+        overlap = np.vdot(shape, self.shape)
+        step = max(1 / len(self.slots), 0.05)
+        self.shape += step * usable * (shape * overlap / abs(overlap) - self.shape)
+
+
+def track_modes(frequency: Floats, shapes: Complexes, usable: Flags) -> Integers:
+    """Say where each numbered mode is in each measurement.
+
+    Parameters
+    ----------
+    frequency : (measurements, slots), NaN in unused slots
+    shapes : (measurements, slots, sensors)
+    usable : (measurements, sensors)
+
+    Returns
+    -------
+    (measurements, modes) : the slot that holds mode 1, 2, ..., or -1 where it was not found.
+    """
+    tracks: list[_Track] = []
+    numbered: list[_Track] = []
+    rows = np.flatnonzero((frequency > 0).any(axis=1)).tolist()
+    for count, row in enumerate(rows, 1):
+        slots = np.flatnonzero(frequency[row] > 0)
+        found = np.where(usable[row], np.nan_to_num(shapes[row, slots]), 0).astype(complex)
+        found /= np.maximum(np.linalg.norm(found, axis=1, keepdims=True), 1e-30)
+        log_frequency = np.log(frequency[row, slots])
+        for index, track in _assign(tracks, log_frequency, found, usable[row]).items():
+            track.slots[row], track.last_seen = slots[index], count
+            track.follow(log_frequency[index], found[index], usable[row])
+        if count % NUMBER_EVERY == 0:
+            numbered += _confirm(tracks, SIGHTINGS)
+            tracks = [t for t in tracks if t.numbered or count - t.last_seen < FORGET_AFTER]
+    if len(rows) < NUMBER_EVERY:
+        numbered = _confirm(tracks, min(SIGHTINGS, (len(rows) + 1) // 2))
+    table = np.full((len(frequency), len(numbered)), -1)
+    for column, track in enumerate(numbered):
+        table[list(track.slots), column] = list(track.slots.values())
+    return table
+
+
+def _confirm(tracks: list[_Track], sightings: int) -> list[_Track]:
+    ready = [track for track in tracks if not track.numbered and len(track.slots) >= sightings]
+    for track in ready:
+        track.numbered = True
+    return sorted(ready, key=lambda track: track.log_frequency)
+
+
+def _assign(
+    tracks: list[_Track], log_frequency: Floats, shapes: Complexes, usable: Flags
+) -> dict[int, _Track]:
+    """Give each mode found its track. New tracks are appended to `tracks`."""
+    known = np.array([track.shape for track in tracks]).reshape(-1, len(usable)) * usable
+    likeness = _likeness(shapes, known, int(usable.sum()))
+    change = log_frequency[:, None] - np.array([track.log_frequency for track in tracks])
+    doubt = np.array([0.0 if track.numbered else 0.05 for track in tracks])
+    found, matched = _match(likeness, change, doubt)
+    if len(found) >= 3:
+        # Weather moves all modes alike, and can move them further than close modes lie apart.
+        common = float(np.median(change[found, matched]))
+        change -= common
+        found, matched = _match(likeness, change, doubt)
+        for track in tracks:
+            track.log_frequency += common
+    assigned = {int(index): tracks[match] for index, match in zip(found, matched, strict=True)}
+    # One peak split in two must not start a rival to its own track.
+    twin = ((likeness > 0.9) & (abs(change) < 0.02)).any(axis=1)
+    for index in range(len(shapes)):
+        if index not in assigned and not twin[index] and shapes[index].any():
+            assigned[index] = _Track(log_frequency[index], shapes[index].copy(), {}, 0)
+            tracks.append(assigned[index])
+    return assigned
+
+
+def _match(likeness: Floats, change: Floats, doubt: Floats) -> tuple[Integers, Integers]:
+    """The better the shapes agree, the further the frequency may have moved."""
+    reach = np.select([likeness > 0.9, likeness > 0.6], [0.25, 0.1], -1)
+    unlike = np.maximum(1 - likeness, 0.05)  # Smaller differences are noise.
+    cost = np.where(abs(change) < reach, unlike + 20 * change**2 + doubt, NO_MATCH)
+    found, matched = linear_sum_assignment(np.minimum(cost, NO_MATCH))
+    kept = cost[found, matched] < NO_MATCH
+    return found[kept], matched[kept]
+
+
+def _likeness(shapes: Complexes, known: Complexes, sensors: int) -> Floats:
+    """The MAC of each pair, or a little under their MAC without the one sensor that spoils it."""
+    products = shapes[:, None].conj() * known
+    own, other = abs(shapes[:, None]) ** 2, abs(known[None]) ** 2
+    sums = [terms.sum(axis=2, keepdims=True) for terms in (products, own, other)]
+    whole = (abs(sums[0]) ** 2 / (sums[1] * sums[2] + 1e-12))[..., 0]
+    if sensors < 5:
+        return whole
+    without = abs(sums[0] - products) ** 2 / ((sums[1] - own) * (sums[2] - other) + 1e-12)
+    return np.maximum(whole, without.max(axis=2) - 0.15)

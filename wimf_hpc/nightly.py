@@ -1,0 +1,115 @@
+"""One unattended run: ingest, process, monitor, report."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wimf_hpc import batch
+from wimf_hpc.arrays import Integers
+from wimf_hpc.errors import InputError, WimfError
+from wimf_hpc.monitor.assessment import Assessment, assess_history
+from wimf_hpc.monitor.history import History, load_history
+from wimf_hpc.report import write_report
+from wimf_hpc.settings import Settings
+from wimf_hpc.store.baseline import (
+    as_runs,
+    beside,
+    from_runs,
+    pin,
+    read_record,
+    unpin,
+    write_record,
+)
+from wimf_hpc.store.durable import locked, writing
+from wimf_hpc.store.results.layout import FAILED
+
+
+@dataclass(frozen=True)
+class Night:
+    assessment: Assessment
+    """Its verdict is about the measurements that no earlier night has reported."""
+    new: Integers
+    run: batch.Summary
+    unreadable: dict[str, str]
+    """Why each file that could not be ingested was refused."""
+    report: Path
+    summary: Path
+
+    @property
+    def some_failed(self) -> bool:
+        return bool(self.unreadable) or FAILED in self.assessment.history.status[self.new]
+
+
+def run_night(settings: Settings) -> Night:
+    """Do what is new. A run that is killed leaves its news to the next."""
+    if settings.archive is None:
+        raise InputError('A nightly job needs an archive, such as archive = "bridge.zarr".')
+    summary = Path(settings.summary or beside(settings.results, "summary.json"))
+    lock = beside(settings.results, "nightly.lock")
+    with writing(lock.parent):
+        lock.parent.mkdir(parents=True, exist_ok=True)
+    busy = f"Another nightly run is working on {settings.results}. Let it finish."
+    with locked(lock.with_name(f".{lock.name}"), busy=busy):
+        # Whatever ends this run, last night's summary must not pass for tonight's.
+        _write_summary(summary, status="running", headline="The run has not finished")
+        try:
+            return _run(settings, summary)
+        except (WimfError, OSError) as error:
+            _write_summary(summary, status="error", headline=str(error))
+            raise
+
+
+def _run(settings: Settings, summary: Path) -> Night:
+    added, unreadable = _ingest(settings)
+    as_array = settings.tasks is not None and settings.scheduler is None
+    run = batch.submit(settings, wait=True) if as_array else batch.process(settings)
+    history, ledger = load_history(settings.results), beside(settings.results, "reported.json")
+    new = _unreported(history, ledger)
+    assessment = assess_history(history, settings, set(new.tolist()))
+    assessment.save_baseline()
+    assessment.warnings.extend(
+        f"{name} was not ingested: {why}" for name, why in unreadable.items()
+    )
+    report = Path(settings.report or beside(settings.results, "html"))
+    write_report(assessment, report, title=settings.title, archive=settings.archive)
+    findings = [assessment.findings[index] for index in new]
+    _write_summary(
+        summary,
+        **assessment.as_dict(findings),
+        new_measurements=len(new),
+        new_alarms=sum(finding.alarm for finding in assessment.window),
+        ingested=added,
+        not_ingested=unreadable,
+        counts=run.counts,
+        results=str(run.results),
+        report=str(report.absolute()),
+    )
+    done, failed = np.flatnonzero(history.done), np.flatnonzero(history.status == FAILED)
+    write_record(ledger, {"done": pin(history.path, done), "failed": as_runs(failed)})
+    return Night(assessment, new, run, unreadable, report, summary)
+
+
+def _ingest(settings: Settings) -> tuple[int, dict[str, str]]:
+    if not settings.sources:
+        return 0, {}
+    from wimf_hpc.ingest import ingest
+
+    summary = ingest(settings.sources, str(settings.archive), settings)
+    return len(summary.added), summary.failed
+
+
+def _unreported(history: History, ledger: Path) -> Integers:
+    """Measurements that have come in, or have been processed at last, since the last report."""
+    new = history.status != "pending"
+    record = read_record(ledger, "done", "failed")
+    if record and (done := unpin(history.path, record["done"])) is not None:
+        new[done] = False
+        new &= history.done | ~np.isin(np.arange(len(history)), from_runs(record["failed"]))
+    return np.flatnonzero(new)
+
+
+def _write_summary(path: Path, **content: Any) -> None:
+    write_record(path, {"written": datetime.now(UTC).isoformat(timespec="seconds"), **content})

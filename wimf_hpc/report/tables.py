@@ -1,0 +1,128 @@
+"""The page's figures in numbers: the modes, the run's health, and the sketch of the line."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wimf_hpc.monitor import Assessment
+from wimf_hpc.monitor.features import median
+from wimf_hpc.monitor.findings import place
+from wimf_hpc.monitor.history import History
+from wimf_hpc.store.results.layout import CERTIFIED, STATUSES
+from wimf_hpc.words import counted, quantity
+
+MAX_ROWS = 10
+MAX_DOTS = 80
+
+
+class Table(NamedTuple):
+    heads: list[str]
+    rows: list[list[str]]
+    left_out: int = 0
+
+
+def _table(heads: list[str], rows: list[list[str]]) -> Table:
+    return Table(heads, rows[:MAX_ROWS], max(len(rows) - MAX_ROWS, 0))
+
+
+def facts(assessment: Assessment) -> list[tuple[str, str, str]]:
+    """A name, a value and a remark each."""
+    history, judgement = assessment.history, assessment.judgement
+    if not history.done.any():
+        return []
+    latest = history.latest
+    broken = _broken(assessment)
+    shown = [
+        ("Latest measurement", history.label(latest), f"{len(history):,} in all"),
+        ("Sensors working", f"{np.sum(~broken)} of {len(broken)}", "in the latest measurement"),
+    ]
+    if judgement:
+        rows, judged = judgement.baseline.rows, [f for f in assessment.window if f.judged]
+        corrected = " and ".join(judgement.law.names) or "no recorded condition"
+        alarms = f"{sum(f.alarm for f in judged):,} of {len(judged):,}" if judged else "none judged"
+        since = f"since {judged[0].label}" if judged else ""
+        shown.insert(0, ("Alarms", alarms, since))
+        shown.append(("Baseline", counted(len(rows)), f"corrected for {corrected}"))
+    return shown
+
+
+def _broken(assessment: Assessment) -> np.ndarray:
+    history = assessment.history
+    faulty = [fault.sensor for fault in assessment.findings[history.latest].sensor_faults]
+    return history.dead[history.latest] | np.isin(history.sensor_numbers, faulty)
+
+
+def sketch(assessment: Assessment) -> dict[str, Any] | None:
+    """Places along the line in per cent: of the sensors, of those at fault, and of a change."""
+    history, location = assessment.history, assessment.verdict.location
+    if not history.done.any() or not np.ptp(history.positions):
+        return None
+    low, high = history.positions.min(), history.positions.max()
+    along = np.round(100 * (history.positions - low) / (high - low), 2)
+    change = None if location is None else round(100 * (location - low) / (high - low), 2)
+    return {
+        "ends": (place(history, low), place(history, high)),
+        "sensors": along[:: len(along) // MAX_DOTS + 1],
+        "broken": np.unique(along[_broken(assessment)].round(1)),
+        "change": change,
+        "change_label": location is not None and place(history, location),
+    }
+
+
+def modes(history: History) -> Table:
+    tracks, units = history.tracks, history.units
+    frequency, damping = median(tracks.frequency), median(tracks.damping)
+    wavenumber = median(abs(tracks.wavenumber))
+    rows = [
+        [
+            tracks.names[mode].capitalize(),
+            quantity(frequency[mode], digits=4),
+            f"{100 * damping[mode]:.2f}",
+            quantity(wavenumber[mode]),
+            f"{100 * tracks.found[history.done, mode].mean():.0f}",
+        ]
+        for mode in tracks.common
+    ]
+    heads = f"Frequency ({units.frequency})", "Damping (%)", f"Wavenumber ({units.wavenumber})"
+    return Table(["", *heads, "Found in (%)"], rows)
+
+
+def status_counts(history: History) -> dict[str, int]:
+    counts = Counter(history.status.tolist())
+    return {status: counts[status] for status in (*STATUSES[1:], STATUSES[0])}
+
+
+def problems(history: History) -> Table:
+    """Measurements that are not certified, grouped by cause, the latest first."""
+    messages = history.dataset["message"].to_numpy()
+    groups: dict[tuple[str, str], list[int]] = {}
+    for row in history.order[::-1]:
+        if history.status[row] != CERTIFIED:
+            groups.setdefault((history.status[row], messages[row]), []).append(row)
+    rows = [
+        [status, f"{len(rows):,}", history.label(rows[0]), message or "Not processed yet."]
+        for (status, message), rows in groups.items()
+    ]
+    return _table(["Status", "Count", "Latest", "Why"], rows)
+
+
+def sensors(assessment: Assessment) -> Table:
+    """Every sensor that has been dead or at fault, the latest first."""
+    history = assessment.history
+    column = {number: index for index, number in enumerate(history.sensor_numbers)}
+    groups: dict[tuple[int, str], list[int]] = {}
+    for row in history.order[::-1]:
+        faults = {(column[f.sensor], f.fault) for f in assessment.findings[row].sensor_faults}
+        for key in sorted(faults | {(int(s), "dead") for s in np.flatnonzero(history.dead[row])}):
+            groups.setdefault(key, []).append(row)
+    rows = [
+        [
+            f"{history.sensor_numbers[sensor]} at {place(history, history.positions[sensor])}",
+            {"gain": "gain changed", "noise": "noise changed"}.get(fault, fault),
+            f"{len(rows):,}",
+            history.label(rows[0]),
+        ]
+        for (sensor, fault), rows in groups.items()
+    ]
+    return _table(["Sensor", "Fault", "Count", "Latest"], rows)

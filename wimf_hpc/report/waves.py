@@ -1,0 +1,138 @@
+"""Plots along the line: shapes, dispersion, and one measurement beside its reconstruction."""
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wimf_hpc.arrays import Floats, Integers
+from wimf_hpc.monitor import Assessment
+from wimf_hpc.monitor.features import align, mean_shapes, median
+from wimf_hpc.report import style
+from wimf_hpc.report.excerpt import Excerpt
+from wimf_hpc.report.style import new_figure, styled
+from wimf_hpc.words import quantity
+
+LATEST = 6
+SMALL = 3.1, 1.9
+MAX_POINTS = 20_000
+
+
+@styled
+def plot_shape(assessment: Assessment, name: str) -> Figure:
+    """A mode's mean shape. With a baseline, also how the latest measurements differ from it."""
+    history, judgement = assessment.history, assessment.judgement
+    column = history.tracks.column(name)
+    shapes, found = history.tracks.shapes[:, [column]], history.tracks.found[:, column]
+    seen = history.order[found[history.order]]
+    watched = judgement is not None and name in judgement.features.names
+    rows = judgement.baseline.rows if judgement and watched else seen
+    mean = mean_shapes(shapes[rows], history.usable[rows])
+    shown = np.where(history.usable[rows].any(axis=0), mean[0] / abs(mean).max(), np.nan)
+
+    figure = new_figure(*SMALL[::-1])
+    axes = figure.subplots()
+    if judgement and watched and len(latest := seen[judgement.later[seen]][-LATEST:]):
+        trusted = history.usable[latest] & history.usable[rows].any(axis=0)
+        for mask, row in zip(trusted, latest, strict=True):
+            faulty = [fault.sensor for fault in judgement.faults[row]]
+            mask &= ~np.isin(history.sensor_numbers, faulty)
+        change = (align(shapes[latest], mean, trusted) - mean)[:, 0].real / abs(mean).max()
+        change = median(np.where(trusted, change, np.nan))
+        factor = 20 if np.nanmax(abs(change), initial=0) < 0.06 else 1
+        axes.fill_between(history.positions, factor * change, color=style.AMBER, alpha=0.55, lw=0)
+        axes.set_title(f"change × {factor}", loc="right", size=9, weight="normal", color="#a06600")  # noqa: RUF001
+    if np.nanmax(abs(shown.imag)) > 0.2:
+        axes.plot(history.positions, shown.imag, color=style.BLUE, linewidth=1, linestyle=":")
+    if assessment.verdict.location is not None:
+        axes.axvline(assessment.verdict.location, color=style.RED, linewidth=1, linestyle="--")
+    usual = quantity(float(median(history.tracks.frequency[rows, column])), history.units.frequency)
+    _profile(axes, assessment, shown.real, f"{name.capitalize()}, {usual}")
+    return figure
+
+
+@styled
+def plot_component_shape(assessment: Assessment, index: int, component: int) -> Figure:
+    """One component of the measurement `index` along the line, counted from 0 by strength."""
+    row = assessment.history.dataset.isel(measurement=index, component=component)
+    shape = row["spatial"].to_numpy()
+    peak = quantity(float(row["frequency"]), assessment.history.units.frequency)
+    figure = new_figure(*SMALL[::-1])
+    title = f"Component {component + 1}, {peak}"
+    _profile(figure.subplots(), assessment, shape / abs(shape).max(), title)
+    return figure
+
+
+def _profile(axes: Axes, assessment: Assessment, shape: Floats, title: str) -> None:
+    history, marker = assessment.history, "o" if len(shape) <= 30 else ""
+    axes.axhline(0, color=style.GREY, linewidth=0.6)
+    axes.plot(history.positions, shape, color=style.BLUE, linewidth=1.6, marker=marker, ms=3)
+    axes.set(title=title, xlabel=f"Position ({history.units.length})", ylabel="Relative motion")
+    axes.set(ylim=(-1.25, 1.25), yticks=(-1, 0, 1))
+
+
+@styled
+def plot_dispersion(assessment: Assessment, against: str = "velocity") -> Figure:
+    """The "velocity" or "wavenumber" of components and modes against their frequency."""
+    history, tracks = assessment.history, assessment.history.tracks
+    frequency, energy = history.read("frequency"), history.read("energy")
+    values = abs(history.read(against))
+    seen = np.flatnonzero((frequency > 0) & (values > 0) & np.isfinite(values) & (energy > 0))
+    seen = seen[:: len(seen) // MAX_POINTS + 1]
+    x, y, share = (array.ravel()[seen] for array in (frequency, values, energy))
+
+    figure = new_figure(2.8)
+    axes = figure.subplots()
+    alpha = float(np.clip(8 / np.sqrt(len(x) + 1), 0.08, 0.55))
+    axes.scatter(x, y, 6 + 120 * share, style.BLUE, alpha=alpha, lw=0, rasterized=True)
+    bulk = _bulk(x, share), _bulk(y, share)
+    if len(modes := tracks.common):
+        f, k = median(tracks.frequency[:, modes]), median(abs(tracks.wavenumber[:, modes]))
+        own = 2 * np.pi * f / np.where(k > 0, k, np.nan) if against == "velocity" else k
+        axes.plot(f, own, "o", ms=8, mfc="none", mec=style.INK, mew=1.1)
+        bulk = max(bulk[0], f.max()), np.nanmax([bulk[1], *own])
+    if min(bulk) > 0:
+        axes.set(xlim=(0, 1.1 * bulk[0]), ylim=(0, 1.15 * bulk[1]))
+    what = "Phase velocity" if against == "velocity" else "Wavenumber"
+    axes.set(title=what, xlabel=f"Frequency ({history.units.frequency})")
+    axes.set_ylabel(f"{what} ({getattr(history.units, against)})")
+    return figure
+
+
+def _bulk(values: Floats, energy: Floats) -> float:
+    """A limit for an axis that a few strays, such as near-infinite velocities, do not set."""
+    if not len(values):
+        return 0.0
+    middle = np.quantile(values, 0.75, weights=np.sqrt(energy), method="inverted_cdf")
+    return float(values[values <= 2.5 * middle].max())
+
+
+@styled
+def plot_excerpt(excerpt: Excerpt, name: str) -> Figure:
+    """The "data", "reconstruction" or "residual", all on one colour scale."""
+    figure = new_figure(2.7, 3.3)
+    axes = figure.subplots()
+    limit, rows = excerpt.limit, _even_rows(excerpt.positions)
+    image = axes.imshow(
+        excerpt.panels[name][rows],
+        "RdBu_r",
+        vmin=-limit,
+        vmax=limit,
+        aspect="auto",
+        origin="lower",
+        extent=(*excerpt.times[[0, -1]], excerpt.positions.min(), excerpt.positions.max()),
+    )
+    bar = figure.colorbar(image, pad=0.02, ticks=ticker.MaxNLocator(4, symmetric=True))
+    bar.set_label(f"Signal ({excerpt.unit})")
+    bar.outline.set_visible(False)
+    axes.set(title=name.capitalize(), xlabel=f"Time ({excerpt.units.time})")
+    axes.set_ylabel(f"Position ({excerpt.units.length})")
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+    axes.grid(False)
+    return figure
+
+
+def _even_rows(positions: Floats) -> Integers:
+    """The nearest sensor to each row of an image, as sensors may be unevenly spaced."""
+    even = np.linspace(positions.min(), positions.max(), 400)
+    return abs(even[:, None] - positions).argmin(axis=1)
