@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimf_hpc.arrays import Floats, Integers
+from wimf_hpc.arrays import Floats
 from wimf_hpc.kernels.options import kernel
-from wimf_hpc.kernels.products import Symmetric, multiply
+from wimf_hpc.kernels.products import Symmetric, multiply, take_columns
 from wimf_hpc.kernels.simd import WIDTH, load, store
 from wimf_hpc.kernels.thomas import Stencil, factor, helmholtz, lane_dots, solve
 
@@ -67,6 +67,22 @@ def _crossing(alpha: Floats, beta: Floats, steps: int, verdict: int) -> tuple[fl
 
 
 @kernel
+def _ritz_weights(alpha: Floats, beta: Floats, steps: int, value: float, out: Floats) -> None:
+    """The tridiagonal matrix's top eigenvector, by inverse iteration from just above it."""
+    pivot, shift = np.empty(steps), value * (1 + 1e-8) + 1e-30
+    pivot[0] = shift - alpha[0]
+    for j in range(1, steps):
+        pivot[j] = shift - alpha[j] - beta[j] ** 2 / pivot[j - 1]
+    out[:steps].fill(1.0)
+    for j in range(1, steps):
+        out[j] += out[j - 1] * beta[j] / pivot[j - 1]
+    following = 0.0
+    for j in range(steps - 1, -1, -1):
+        following = (out[j] + beta[j + 1] * following) / pivot[j]
+        out[j] = following / beta[j]
+
+
+@kernel
 def _finished(alpha: Floats, beta: Floats, steps: int, goal: Goal, lane: int) -> bool:
     level, margin = goal.level, goal.margin
     if _verdict(alpha, beta, steps, level / (1 + margin[lane])) == PROVED:
@@ -77,15 +93,6 @@ def _finished(alpha: Floats, beta: Floats, steps: int, goal: Goal, lane: int) ->
     while _verdict(alpha, beta, steps, level / (1 + 1.2 * margin[lane])) == REFUTED:
         margin[lane] *= 0.75
     return steps == MAX_STEPS
-
-
-@kernel
-def _select(v: Floats, lanes: Integers) -> Floats:
-    out = np.empty((v.shape[0], len(lanes)))
-    for j in range(v.shape[0]):
-        for k in range(len(lanes)):
-            out[j, k] = v[j, lanes[k]]
-    return out
 
 
 @kernel
@@ -105,15 +112,24 @@ def _gaussian_start(stencil: Stencil, kappa: Floats, s: Floats, normal: Floats) 
 
 @kernel
 def bracket(
-    stencil: Stencil, matrix: Symmetric, kappa: Floats, s: Floats, normal: Floats, goal: Goal
-) -> Floats:
+    stencil: Stencil,
+    matrix: Symmetric,
+    kappa: Floats,
+    s: Floats,
+    normal: Floats,
+    goal: Goal,
+    basis: Floats,
+) -> tuple[Floats, Floats]:
     """Lower and upper bounds (2 x lanes) on the largest eigenvalue of A(kappa)^-1 W.
 
-    `normal` holds 2 x sensors independent standard normal numbers.
+    `normal` holds 2 x sensors independent standard normal numbers. Also returned are the weights
+    (lanes x steps) that make the Ritz vectors from the steps' vectors, and unless `basis` is
+    empty, it (steps x lanes x sensors) receives those.
     """
     rows, total = normal.shape[1], len(kappa)
     alpha, beta = np.empty((total, MAX_STEPS)), np.empty((total, MAX_STEPS + 1))
     bounds = np.full((2, total), -1.0)
+    ritz = np.zeros((total, MAX_STEPS))
     lanes = np.arange(total)
     # The Lanczos vector is A^-1 current / beta; products with A itself are never needed.
     current, previous = _gaussian_start(stencil, kappa, s, normal), np.zeros((rows, total))
@@ -138,6 +154,7 @@ def bracket(
                 if step and _finished(a, b, step, goal, lane):
                     bounds[0, lane] = _crossing(a, b, step, UNDECIDED)[0]
                     bounds[1, lane] = _crossing(a, b, step, PROVED)[1]
+                    _ritz_weights(a, b, step, bounds[0, lane], ritz[lane])
                 else:
                     running[count] = k
                     count += 1
@@ -152,6 +169,9 @@ def bracket(
                 weights[0, k] = 1 / b[step]
                 weights[1, k] = a[step] / b[step]
                 weights[2, k] = b[step] / b[max(step - 1, 0)]
+                if step < len(basis):
+                    for j in range(rows):
+                        basis[step, lanes[k], j] = vector[j, k]
             for j in range(rows):
                 for k in range(0, width, WIDTH):
                     ahead = load(weights, 0, k) * load(product, j, k)
@@ -161,5 +181,5 @@ def bracket(
             step += 1
         running = running[:count]
         lanes = lanes[running]
-        current, previous = _select(current, running), _select(previous, running)
-    return bounds
+        current, previous = take_columns(current, running), take_columns(previous, running)
+    return bounds, ritz

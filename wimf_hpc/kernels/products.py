@@ -4,15 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wimf_hpc.arrays import Floats
+from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.kernels.options import kernel
 from wimf_hpc.kernels.simd import WIDTH, load, store
 
 
 class Symmetric(NamedTuple):
-    """diag(scale) (dense + left right' + shift I) diag(scale). Either part may be empty."""
+    """diag(scale) (dense + root root' + left right' + shift I) diag(scale). Parts may be empty."""
 
     dense: Floats
+    root: Floats
     left: Floats
     right: Floats
     shift: float
@@ -37,6 +38,14 @@ def add_scaled(target: Floats, weight: float, term: Floats) -> None:
 
 
 @kernel
+def inner(a: Floats, b: Floats) -> float:
+    flat_a, flat_b, total = a.reshape(-1), b.reshape(-1), 0.0
+    for i in range(flat_a.size):
+        total += flat_a[i] * flat_b[i]
+    return total
+
+
+@kernel
 def blend(a: Floats, u: Floats, b: Floats, v: Floats) -> None:
     """u = a u + b v, with one a and one b for each column."""
     for j in range(u.shape[0]):
@@ -48,8 +57,42 @@ def blend(a: Floats, u: Floats, b: Floats, v: Floats) -> None:
 def multiply(matrix: Symmetric, v: Floats) -> Floats:
     scaled = scale_rows(matrix.scale, v)
     out = np.dot(matrix.dense, scaled) if matrix.dense.size else np.zeros(v.shape)
-    if matrix.left.size:
-        add_scaled(out, 1.0, np.dot(matrix.left, np.dot(matrix.right.T, scaled)))
+    for left, right in ((matrix.root, matrix.root), (matrix.left, matrix.right)):
+        if left.size:
+            add_scaled(out, 1.0, np.dot(left, np.dot(right.T, scaled)))
     if matrix.shift:
         add_scaled(out, matrix.shift, scaled)
     return scale_rows(matrix.scale, out)
+
+
+@kernel
+def whitener(gram: Floats, floor: float) -> Floats:
+    """Gram-Schmidt from inner products: a lower triangular T with T gram T' = I.
+
+    A vector with no more than `floor` of its squared norm left gets a row of zeros.
+    """
+    size = len(gram)
+    out = np.zeros((size, size))
+    for i in range(size):
+        out[i, i] = 1.0
+        remainder = gram[i, i]
+        for j in range(i):
+            overlap = 0.0
+            for n in range(j + 1):
+                overlap += out[j, n] * gram[i, n]
+            remainder -= overlap * overlap
+            for n in range(j + 1):
+                out[i, n] -= overlap * out[j, n]
+        scale = 1 / np.sqrt(remainder) if remainder > floor * abs(gram[i, i]) else 0.0
+        for n in range(i + 1):
+            out[i, n] *= scale
+    return out
+
+
+@kernel
+def take_columns(v: Floats, columns: Integers) -> Floats:
+    out = np.empty((v.shape[0], len(columns)))
+    for j in range(v.shape[0]):
+        for k in range(len(columns)):
+            out[j, k] = v[j, columns[k]]
+    return out

@@ -106,7 +106,10 @@ def _define(symbol: Any, instruction: str) -> None:
 
     @overload(symbol)
     def for_packs(a: Any, b: Any) -> Any:
-        return (lambda a, b: apply(a, b)) if _PACK in (a, b) else None
+        def operate(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return operate if _PACK in (a, b) else None
 
 
 _define(operator.add, "fadd")

@@ -17,6 +17,13 @@ def setting(default: Any, parse: Callable[[Any], Any], help: str, **option: Any)
     return field(default=default, metadata={"parse": parse, "help": help, **option})
 
 
+def checked(name: str, value: Any, parse: Callable[[Any], Any]) -> Any:
+    try:
+        return parse(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} cannot be {value!r}: {error}.") from None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Group:
     """Settings that belong together. A group may define `check` for rules across its fields."""
@@ -26,10 +33,8 @@ class Group:
             value = getattr(self, declared.name)
             if value is None and declared.default is None:
                 continue
-            try:
-                object.__setattr__(self, declared.name, declared.metadata["parse"](value))
-            except (TypeError, ValueError) as error:
-                raise InputError(f"{declared.name} cannot be {value!r}: {error}.") from None
+            value = checked(declared.name, value, declared.metadata["parse"])
+            object.__setattr__(self, declared.name, value)
         for group in type(self).__mro__:
             if "check" in vars(group):
                 vars(group)["check"](self)

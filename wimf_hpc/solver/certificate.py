@@ -1,0 +1,188 @@
+"""An upper bound on the polar over all kappa, from bounds at finitely many nodes.
+
+A node is a kappa and an s <= sqrt(gamma) with a bound u on the largest eigenvalue of
+(I + s^2 B'B)^-1 W. For a level t >= u it reaches sqrt(t / u - 1) / s to either side. If nodes
+stand at 0 and 4 and the reaches leave no gap, the squared polar is at most t (docs/method.md has
+the proof). A small s reaches far, so only the neighbourhoods of peaks need many nodes.
+"""
+
+from bisect import bisect
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.kernels.lanczos import Goal, bracket
+from wimf_hpc.kernels.products import Symmetric
+from wimf_hpc.kernels.simd import WIDTH
+from wimf_hpc.solver.growth import Peaks, climb
+from wimf_hpc.solver.line import Line
+from wimf_hpc.solver.threads import Mapper
+
+MAX_NODES = 100_000
+_WIDEST_MARGIN = 0.4
+_NO_BASIS = np.empty((0, 0, 0))
+_NODE = np.dtype([(name, float) for name in ("kappa", "s", "margin", "low", "high")])
+STATS = {"nodes": 0, "rounds": 0, "lanesteps": 0}
+
+
+class Cover:
+    """The nodes of one residual W. Levels and bounds are squared polars."""
+
+    def __init__(
+        self,
+        line: Line,
+        matrix: Symmetric,
+        gamma: float,
+        rng: np.random.Generator,
+        mapper: Mapper = map,
+    ) -> None:
+        self._line, self._matrix, self._s = line, matrix, float(np.sqrt(gamma))
+        self._rng, self._map = rng, mapper
+        self._nodes = np.empty(0, _NODE)
+        self._level = 1.0
+
+    def close(self, level: float, ceiling: float, peaks: Floats) -> Peaks | None:
+        """Add nodes until `level` is proved, or shapes that reach the lower `ceiling` turn up.
+
+        `peaks` are the kappa at which the polar is expected to come near the ceiling. If no such
+        shapes are returned, `bound` tells what was proved.
+        """
+        least = level / ceiling - 1
+        self._level = level
+        while len(self._nodes) < MAX_NODES:
+            fresh = self._filling(least) if len(self._nodes) else self._graded(peaks, least)
+            if not len(fresh):
+                break
+            # New nodes depend on earlier outcomes, so they need random numbers of their own.
+            normal = self._rng.standard_normal((2, self._line.sensors))
+            self._evaluate(fresh, normal, least)
+            exact = fresh[fresh["s"] == self._s]
+            if (above := exact[exact["low"] >= ceiling * (1 - least / 100)]).size:
+                return self._shapes(above, normal, least)
+            if (exact["high"] >= self._level).any():  # Out of steps: more nodes would not help.
+                self._level = float(exact["high"].max()) * (1 + least)
+                least = self._level / ceiling - 1
+        return None
+
+    def bound(self) -> float:
+        """The lowest level that the nodes prove."""
+        low, high = float(self._nodes["high"].min()), self._level
+        while not self._proves(high):
+            if not high < 1e60:
+                return np.inf
+            low, high = high, high * 2
+        for _ in range(12):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self._proves(middle) else (middle, high)
+        return high
+
+    def _gaps(self, level: float) -> tuple[Floats, Floats, Floats]:
+        """Each node's reach, and the ends of what is uncovered between it and the next."""
+        nodes = self._nodes
+        reach = np.sqrt(np.maximum(level / nodes["high"] - 1, 0)) / (nodes["s"] + 1e-30)
+        start = np.maximum.accumulate(nodes["kappa"] + reach)[:-1]
+        stop = np.minimum.accumulate((nodes["kappa"] - reach)[::-1])[::-1][1:]
+        return reach, start, stop
+
+    def _open_ends(self, level: float) -> list[float]:
+        passed = self._nodes["kappa"][self._nodes["high"] < level]
+        return [end for end in (0.0, 4.0) if end not in passed]
+
+    def _proves(self, level: float) -> bool:
+        _, start, stop = self._gaps(level)
+        return bool((stop <= start).all()) and not self._open_ends(level)
+
+    def _design(self, kappa: Floats, reach: Floats, margin: Floats | float, least: float) -> Floats:
+        """Nodes that reach as far as wanted if the residual leaves them the expected margin."""
+        nodes = np.empty(len(kappa), _NODE)
+        nodes["kappa"], nodes["s"] = kappa, np.minimum(np.sqrt(margin) / reach, self._s)
+        nodes["margin"] = np.maximum(1.1 * (nodes["s"] * reach) ** 2, least)
+        return nodes
+
+    def _graded(self, peaks: Floats, least: float) -> Floats:
+        """First nodes: close together at the peaks, and ever further apart away from them."""
+        marks = [-np.inf, *np.sort(peaks).tolist(), np.inf]
+        finest = 1.2 * np.sqrt(least) / (self._s + 1e-30)
+        kappa, reach = [0.0], []
+        while True:
+            here = kappa[-1]
+            after = bisect(marks, here)
+            distance = min(here - marks[after - 1], marks[after] - here)
+            reach.append(max(min(0.4 * distance, 0.5), finest))
+            if here == 4:
+                return self._design(np.array(kappa), np.array(reach), _WIDEST_MARGIN, least)
+            edge = here + reach[-1]
+            behind, ahead = (edge - marks[after - 1]) / 0.6, (marks[after] - edge) / 1.4
+            kappa.append(min(edge + max(min(0.4 * min(behind, ahead), 0.5), finest), 4.0))
+
+    def _filling(self, least: float) -> Floats:
+        """Nodes for what is still uncovered, designed from the nodes on either side."""
+        nodes, level = self._nodes, self._level
+        reach, start, stop = self._gaps(level)
+        gap = np.flatnonzero(stop > start)
+        half = (stop[gap] - start[gap]) / 2
+        # A failed node calls for a narrower filter, which asking for a wide margin gives.
+        room = np.where(reach > 0, 0.7 * (level / (nodes["low"] + 1e-30) - 1), _WIDEST_MARGIN)
+        margin = np.clip(np.maximum(room[gap], room[gap + 1]), least, _WIDEST_MARGIN)
+        exact = nodes["s"] == self._s
+        most = np.where(exact[gap] & exact[gap + 1], 8, 2)
+        nearby = np.maximum(reach[gap], reach[gap + 1]) + 1e-300
+        parts = np.minimum(np.ceil(half / nearby), most).astype(int)
+
+        within = np.arange(parts.sum()) - np.repeat(np.cumsum(parts) - parts, parts)
+        wanted = np.repeat(half / parts, parts)
+        kappa = np.repeat(start[gap], parts) + (2 * within + 1) * wanted
+        fresh = [self._design(kappa, wanted, np.repeat(margin, parts), least)]
+        for end in self._open_ends(level):
+            tried = nodes["s"][nodes["kappa"] == end].max() + 1e-30
+            fresh.append(self._design(np.array([end]), np.array([0.1 / tried]), 0.25, least))
+        return np.concatenate(fresh)
+
+    def _lanczos(
+        self, nodes: Floats, normal: Floats, least: float, basis: Floats = _NO_BASIS
+    ) -> tuple[Floats, Floats]:
+        kappa, s, margin = (nodes[name].copy() for name in ("kappa", "s", "margin"))
+        goal = Goal(self._level, margin, least)
+        return bracket(self._line.stencil, self._matrix, kappa, s, normal, goal, basis)
+
+    def _evaluate(self, fresh: Floats, normal: Floats, least: float) -> None:
+        # The blocks are the same for any count of threads, and so is the result.
+        count = -(-len(fresh) // 48)
+        if len(fresh) >= 4 * WIDTH:
+            count += count % 2
+        blocks = [fresh[first::count] for first in range(count)]
+        outcomes = self._map(lambda block: self._lanczos(block, normal, least), blocks)
+        for block, (bounds, r) in zip(blocks, outcomes, strict=True):
+            block["low"], block["high"] = bounds
+            STATS["lanesteps"] += np.count_nonzero(r)
+        STATS["nodes"] += len(fresh); STATS["rounds"] += 1
+        nodes = np.concatenate([self._nodes, fresh])
+        self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
+
+    def _shapes(self, above: Floats, normal: Floats, least: float) -> Peaks:
+        """Run the best nodes again for their Ritz vectors, which are too bulky to keep for all."""
+        chosen: list[int] = []
+        for node in np.argsort(-above["low"], kind="stable"):
+            apart = np.abs(above["kappa"][chosen] - above["kappa"][node]) * self._s > 1
+            if apart.all() and len(chosen) < WIDTH:
+                chosen.append(node)
+        nodes = above[chosen]
+        steps = np.count_nonzero(self._lanczos(nodes, normal, least)[1], axis=1).max() + 1
+        basis = np.zeros((steps, len(nodes), self._line.sensors))
+        weights = self._lanczos(nodes, normal, least, basis)[1][:, :steps]
+        shapes = np.einsum("kn,nkj->jk", weights, basis[: weights.shape[1]], order="C")
+        return climb(self._line, self._matrix, shapes, nodes["kappa"].copy(), [self._s] * 8)
+
+
+def measure(cover: Cover, best: Peaks, tol: float, floor: float) -> tuple[Peaks, float]:
+    """The polar to within `tol`, or a proof that it is under `floor`: best shapes and a bound."""
+    ceiling = 0.0
+    while True:
+        value = float(best.value[0])
+        level = max(value * (1 + tol), floor, np.sqrt(ceiling) * (1 + tol / 2)) ** 2
+        ceiling = level / (1 + tol)
+        found = cover.close(level, ceiling, best.kappa[best.value > 0.7 * value])
+        if found is None:
+            return best, float(np.sqrt(cover.bound()))
+        best = found if found.value[0] > value else best
+        ceiling = level

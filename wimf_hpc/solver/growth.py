@@ -1,0 +1,55 @@
+"""New columns: lower bounds on the polar, and the shapes that attain them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.kernels.power import power_step
+from wimf_hpc.kernels.products import Symmetric, take_columns
+from wimf_hpc.solver.line import Line
+
+_NARROWING = 3.0
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Shapes d with d' A d = 1 and orthonormal histories x, best first."""
+
+    shapes: Floats
+    kappa: Floats
+    value: Floats
+    """d' R x."""
+
+    def columns(self, seen: Floats, least: float, most: int) -> Floats:
+        """Those of a value over `least`, at the optimal step.
+
+        The histories are orthogonal, so each one's best step does not depend on the others.
+        """
+        count = min(int((self.value > least).sum()), most)
+        shapes = self.shapes[:, :count]
+        norms = np.linalg.norm(seen[:, None] * shapes, axis=0)
+        return shapes * (np.sqrt(self.value[:count] - 1) / norms)
+
+
+def climb(
+    line: Line, matrix: Symmetric, shapes: Floats, kappa: Floats, schedule: list[float]
+) -> Peaks:
+    """One power step for each sqrt(gamma) in `schedule`."""
+    for s in schedule:
+        shapes, kappa, squared = power_step(line.stencil, matrix, shapes, kappa, s)
+        order = np.argsort(-squared, kind="stable")
+        shapes, kappa, squared = take_columns(shapes, order), kappa[order], squared[order]
+    value = np.sqrt(np.maximum(squared, 0))
+    return Peaks(shapes / np.where(value > 0, value, 1), kappa, value)
+
+
+def find_peaks(
+    line: Line, matrix: Symmetric, gamma: float, lanes: int, rng: np.random.Generator
+) -> Peaks:
+    """Start from the strongest directions, and narrow the filter as each lane finds its kappa."""
+    s = float(np.sqrt(gamma))
+    steps = int(np.log(max(s, 1)) / np.log(_NARROWING))
+    schedule = [0.0, 0.0, *(s / _NARROWING**n for n in range(steps, 0, -1)), s, s, s]
+    lanes = min(lanes, line.sensors)
+    return climb(line, matrix, rng.standard_normal((line.sensors, lanes)), np.zeros(lanes), schedule)

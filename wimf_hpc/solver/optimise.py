@@ -1,0 +1,118 @@
+"""The paper's Algorithm 1: descend, solve the polar problem, grow, and again."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.solver.certificate import Cover, measure
+from wimf_hpc.solver.descent import settle
+from wimf_hpc.solver.growth import climb, find_peaks
+from wimf_hpc.solver.problem import Problem
+from wimf_hpc.solver.threads import Mapper
+
+ROUGH = 0.03
+_LANES = 16
+# Below this size, finding the polar of a residual well under 1 costs next to nothing.
+_SMALL_LINE = 128
+
+
+@dataclass(frozen=True)
+class Outcome:
+    shapes: Floats
+    imbalance: float
+    polar: float
+    bound: float
+
+
+@dataclass(frozen=True)
+class Optimiser:
+    """The steps of the algorithm. Each takes and gives shapes in the problem's units."""
+
+    budget: int
+    tol: float
+    mapper: Mapper = map
+    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+
+    @property
+    def accuracy(self) -> float:
+        """The imbalance that the last descent aims for."""
+        return min(self.tol, 1e-2) / 200
+
+    @property
+    def _room(self) -> int:
+        """Columns allowed on the way: some die again once their neighbours have moved."""
+        return self.budget + max(self.budget // 4, 2)
+
+    @property
+    def _rounds(self) -> range:
+        return range(50 + 4 * self.budget)
+
+    def grow(self, problem: Problem, shapes: Floats, accuracy: float) -> Floats:
+        """Add what a quick search finds until it finds no more, or the budget is well passed."""
+        aim = max(ROUGH, accuracy)
+        for _ in self._rounds:
+            shapes, _ = settle(problem, shapes, aim)
+            room = self._room - shapes.shape[1]
+            peaks = find_peaks(
+                problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng
+            )
+            # An unfinished descent lifts the polar by about its imbalance.
+            least = max(1 + self.tol / 2, 1 + 2 * aim * bool(shapes.size), 0.2 * peaks.value[0])
+            new = peaks.columns(problem.seen, least, max(room, 0))
+            if not new.size:
+                if aim <= accuracy or peaks.value[0] > least:
+                    break
+                aim = max(aim / 15, accuracy)
+            shapes = np.hstack([shapes, new])
+        return shapes
+
+    def certify(self, problem: Problem, shapes: Floats) -> Outcome | None:
+        """Go on to the global optimum. None if that takes more columns than the budget."""
+        level = (1 + self.tol) ** 2 * (1 - 1e-12) - min(problem.rounding, self.tol / 2)
+        ceiling = (1 + level) / 2
+        for _ in self._rounds:
+            shapes, imbalance = settle(problem, shapes, self.accuracy)
+            if shapes.shape[1] > self.budget + 1:
+                break
+            if not shapes.size and problem.line.sensors <= _SMALL_LINE:
+                if (outcome := self.assess(problem, shapes)).bound ** 2 <= level:
+                    return outcome
+            cover = self._cover(problem, shapes)
+            peaks = cover.close(level, ceiling, problem.line.kappa(shapes))
+            if peaks is None:
+                if shapes.shape[1] > self.budget:
+                    break
+                polar = self._attained(problem, shapes)
+                return Outcome(shapes, imbalance, polar, _widened(problem, cover.bound()))
+            new = peaks.columns(problem.seen, 1 + self.tol / 4, _LANES)
+            shapes = np.hstack([shapes, new])
+        return None
+
+    def fill_budget(self, problem: Problem, shapes: Floats) -> Outcome:
+        """The stationary point that the strongest columns lead to, whatever its polar."""
+        while shapes.shape[1] > self.budget:
+            weakest = problem.line.cost(problem.gamma, shapes).argmin()
+            shapes, _ = settle(problem, np.delete(shapes, weakest, axis=1), ROUGH)
+        return self.assess(problem, shapes)
+
+    def assess(self, problem: Problem, shapes: Floats) -> Outcome:
+        shapes, imbalance = settle(problem, shapes, self.accuracy)
+        peaks = find_peaks(problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng)
+        peaks, bound = measure(self._cover(problem, shapes), peaks, self.tol, 1e-6)
+        polar = max(float(peaks.value[0]), self._attained(problem, shapes))
+        return Outcome(shapes, imbalance, polar, _widened(problem, bound**2))
+
+    def _cover(self, problem: Problem, shapes: Floats) -> Cover:
+        return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self.mapper)
+
+    def _attained(self, problem: Problem, shapes: Floats) -> float:
+        line, residual = problem.line, problem.residual(shapes)
+        if not shapes.size:
+            return float(find_peaks(line, residual, problem.gamma, _LANES, self.rng).value[0])
+        step = [float(np.sqrt(problem.gamma))]
+        return float(climb(line, residual, shapes, line.kappa(shapes), step).value[0])
+
+
+def _widened(problem: Problem, squared_bound: float) -> float:
+    return float(np.sqrt(squared_bound + problem.rounding))

@@ -1,0 +1,127 @@
+"""The data's singular values: the noise among them, and what stands above it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.errors import InputError
+from wimf_hpc.solver.gram import EMPTY, Data, Gram
+
+_DENSE_SENSORS = 128
+_FEW_SENSORS = 16
+_LEADING = 40
+# Singular values under this share of the largest are lost in the rounding of G.
+_RESOLUTION = 1e-7
+
+
+@lru_cache(maxsize=64)
+def _noise_quantiles(short: int, long: int) -> Floats:
+    """The lower quartile and median singular value of unit white noise (Marchenko-Pastur)."""
+    angle = (np.arange(512) + 0.5) * np.pi / 512
+    squared = short + long - 2 * np.sqrt(short * long) * np.cos(angle)
+    mass = np.sin(angle) ** 2 / squared
+    return np.sqrt(np.interp([0.25, 0.5], (np.cumsum(mass) - mass / 2) / mass.sum(), squared))
+
+
+def _spread(indices: np.ndarray, most: int) -> np.ndarray:
+    return indices[np.linspace(0, len(indices) - 1, min(most, len(indices))).astype(int)]
+
+
+@dataclass
+class Spectrum:
+    data: Data
+
+    @cached_property
+    def _live(self) -> np.ndarray:
+        return np.flatnonzero(self.data.gram.diagonal > 0)
+
+    @cached_property
+    def leading(self) -> tuple[Floats, Floats]:
+        """The largest singular values, and their vectors along the line.
+
+        On a long line they come from subspace iteration, and are accurate only above the noise.
+        """
+        gram, sensors = self.data.gram, self.data.sensors
+        if sensors <= _DENSE_SENSORS and gram.dense.size:
+            squared, vectors = np.linalg.eigh(gram.dense)
+        else:
+            width = min(_LEADING, sensors, self.data.samples)
+            product = gram @ np.random.default_rng(0).standard_normal((sensors, width))
+            for _ in range(3):
+                basis = np.linalg.qr(product)[0]
+                product = gram @ basis
+            squared, rotation = np.linalg.eigh(basis.T @ product)
+            vectors = basis @ rotation
+        return np.sqrt(np.maximum(squared[::-1], 0)), vectors[:, ::-1]
+
+    @cached_property
+    def noise(self) -> float:
+        """The deviation of white noise that the bulk of the singular values implies."""
+        sample = _spread(self._live, min(_DENSE_SENSORS, self.data.samples))
+        if len(sample) == self.data.sensors <= _DENSE_SENSORS:
+            values = self.leading[0]
+        else:
+            values = np.sqrt(np.abs(np.linalg.eigvalsh(self.data.gram.among(sample))))
+        shares = np.interp([0.25, 0.5], (np.arange(len(values)) + 0.5) / len(values), np.sort(values))
+        quartile, median = shares / _noise_quantiles(len(values), self.data.samples)
+        if len(self._live) > _FEW_SENSORS and quartile > 0.85 * median:
+            return float(median)
+        # There may be no bulk of noise: five sensors can carry five modes.
+        floor = self._spectral_floor()
+        return float(floor if floor < 0.8 * median else median)
+
+    def _spectral_floor(self) -> float:
+        """The deviation of white noise that the median of the power spectrum implies."""
+        rows = self.data.rows(_spread(self._live, _FEW_SENSORS), slice(2**14))
+        if rows.shape[1] < 128:
+            return np.inf
+        window = np.hanning(rows.shape[1])
+        power = np.abs(np.fft.rfft(rows * window)) ** 2 / (window @ window)
+        return float(np.sqrt(np.median(power, axis=1).mean() / np.log(2)))
+
+    @cached_property
+    def edge(self) -> float:
+        """White noise has no singular value above this."""
+        return self.noise * (np.sqrt(len(self._live)) + np.sqrt(self.data.samples) + 2)
+
+    @cached_property
+    def signal(self) -> tuple[Floats, Floats]:
+        """The part of `leading` that stands above the noise and the rounding."""
+        values, vectors = self.leading
+        rank = int((values > max(self.edge, 10 * _RESOLUTION * values[0])).sum())
+        return values[:rank], vectors[:, :rank]
+
+    @cached_property
+    def sketch(self) -> Gram | None:
+        """The signal plus even noise: a cheap stand-in for a large G, if the signal is that small."""
+        values, vectors = self.signal
+        sensors, rank = vectors.shape
+        if sensors <= 2 * _DENSE_SENSORS or not 0 < rank < min(_LEADING, self.data.samples) - 4:
+            return None
+        rest = max(self.data.energy - float(values @ values), 0) / (sensors - rank)
+        root = np.ascontiguousarray(vectors * np.sqrt(np.maximum(values**2 - rest, 0)))
+        return Gram(EMPTY, root, rest, (root**2).sum(axis=1) + rest)
+
+    def value(self, number: int) -> float:
+        """The singular value of this number, counted from 1, to full accuracy."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        gram, sensors = self.data.gram, self.data.sensors
+        squared = np.zeros(1)
+        if number <= min(sensors, self.data.samples):
+            if sensors <= max(_DENSE_SENSORS, 2 * number + 1):
+                squared = np.linalg.eigvalsh(gram.among(np.arange(sensors)))[-number:]
+            else:
+                product = LinearOperator(
+                    (sensors, sensors), lambda v: gram @ v.reshape(-1, 1), dtype=float
+                )
+                start = np.random.default_rng(0).standard_normal(sensors)
+                squared = eigsh(product, number, which="LA", v0=start, tol=1e-12)[0]
+        if squared.min() <= _RESOLUTION**2 * squared.max():
+            raise InputError(
+                f"n_modes is {number}, but the data's rank is lower, so the paper's rule gives no "
+                "lam. Give a smaller n_modes, or none."
+            )
+        return float(np.sqrt(squared.min()))

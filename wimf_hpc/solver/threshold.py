@@ -1,0 +1,57 @@
+"""Choosing lam: as low as the noise and the budget of components allow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.solver.growth import find_peaks
+from wimf_hpc.solver.optimise import ROUGH, Optimiser, Outcome
+from wimf_hpc.solver.problem import ROUNDING, Problem
+from wimf_hpc.solver.spectrum import Spectrum
+
+_RUNG = 2**0.25
+_LONGEST_STRIDE = 4
+
+
+def lowest_lam(spectrum: Spectrum, gamma: float, tol: float) -> float:
+    """Just above the polar of the noise, unless the data are so clean that nothing is gained."""
+    sensors, samples = spectrum.data.sensors, spectrum.data.samples
+    # How many directions the filter passes, at the kappa where it passes most.
+    shift = 2 - 2 * np.cos(np.pi * np.arange(sensors) / sensors)
+    passed = 2 * np.sum(1 / (1 + gamma * shift**2))
+    # Half way to the largest singular value of the noise, wide filters can prove the bound.
+    width = max(np.sqrt(min(passed, sensors)) + 3, np.sqrt(sensors) / 2)
+    values = spectrum.signal[0]
+    return max(
+        spectrum.noise * float(np.sqrt(samples) + width),
+        float(values[-1]) / 1000 if len(values) else 0.0,
+        float(np.sqrt(10 * ROUNDING * spectrum.data.energy / tol)),
+    )
+
+
+def walk(optimiser: Optimiser, lowest: Problem) -> tuple[Problem, Outcome]:
+    """Lower lam by rungs with warm starts, and certify the last rung within the budget."""
+
+    def at(rung: int) -> Problem:
+        return replace(lowest, lam=lowest.lam * _RUNG**rung)
+
+    def moved(shapes: Floats, rungs: int) -> Floats:
+        return shapes * _RUNG ** (-rungs / 2)
+
+    shapes = np.empty((lowest.line.sensors, 0))
+    top = find_peaks(lowest.line, lowest.residual(shapes), lowest.gamma, 8, optimiser.rng).value[0]
+    rung = int(np.log(max(top, 1)) / np.log(_RUNG)) + 1
+    stride, too_low = _LONGEST_STRIDE, -1
+    while rung - 1 > too_low:
+        used = shapes.shape[1] / optimiser.budget
+        stride = _LONGEST_STRIDE if used < 0.5 else 2 if used < 0.8 else 1
+        lower = max(rung - stride, (rung + too_low) // 2 if too_low >= 0 else 0)
+        trial = optimiser.grow(at(lower), moved(shapes, lower - rung), ROUGH / 3)
+        if trial.shape[1] > optimiser.budget:
+            too_low = lower
+        else:
+            rung, shapes = lower, trial
+    while (outcome := optimiser.certify(at(rung), optimiser.grow(at(rung), shapes, 2e-3))) is None:
+        rung, shapes = rung + 1, moved(shapes, 1)
+    return at(rung), outcome
