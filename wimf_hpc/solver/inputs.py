@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from wimf_hpc.arrays import Floats
-from wimf_hpc.store.archive.axes import POSITION_NAMES, role_of, stem
+from wimf_hpc.axis_names import POSITION_NAMES, role_of, stem
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.base import checked
 from wimf_hpc.settings.values import positive, whole

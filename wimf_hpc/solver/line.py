@@ -90,3 +90,11 @@ class Line:
     def wavenumber(self, kappa: Floats) -> Floats:
         """In rad/m, with the grid's dispersion undone."""
         return 2 * np.arcsin(np.sqrt(kappa) / 2) / self.spacing
+
+
+def passband(sensors: int, kappa: Floats, gamma: float) -> Floats:
+    """About how many directions each filter passes: the trace of A(kappa)^-1 on an even line."""
+    # The mean of 1 / (1 + gamma (kappa - 2 + 2 cos t)^2) over t, in closed form.
+    s = np.sqrt(gamma)
+    mean = (1 / (np.sqrt(1 + 1j * s * kappa) * np.sqrt(1 + 1j * s * (kappa - 4)))).real
+    return np.minimum(sensors * mean + 1, sensors)

@@ -93,6 +93,13 @@ class Spectrum:
         rank = int((values > max(self.edge, 10 * _RESOLUTION * values[0])).sum())
         return values[:rank], vectors[:, :rank]
 
+    def noise_shares(self, values: Floats) -> Floats:
+        """How much of each singular vector along the line is noise, by the spiked model."""
+        across, along = len(self._live) * self.noise**2, self.data.samples * self.noise**2
+        half = (values**2 - across - along) / 2
+        planted = half + np.sqrt(np.maximum(half**2 - across * along, 0))
+        return across * (planted + along) / (planted * (planted + across))
+
     @cached_property
     def sketch(self) -> Gram | None:
         """The signal plus even noise: a cheap stand-in for a large G, if the signal is that small."""

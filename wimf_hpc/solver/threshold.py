@@ -6,6 +6,7 @@ import numpy as np
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.solver.growth import find_peaks
+from wimf_hpc.solver.line import passband
 from wimf_hpc.solver.optimise import ROUGH, Optimiser, Outcome
 from wimf_hpc.solver.problem import ROUNDING, Problem
 from wimf_hpc.solver.spectrum import Spectrum
@@ -17,11 +18,10 @@ _LONGEST_STRIDE = 4
 def lowest_lam(spectrum: Spectrum, gamma: float, tol: float) -> float:
     """Just above the polar of the noise, unless the data are so clean that nothing is gained."""
     sensors, samples = spectrum.data.sensors, spectrum.data.samples
-    # How many directions the filter passes, at the kappa where it passes most.
-    shift = 2 - 2 * np.cos(np.pi * np.arange(sensors) / sensors)
-    passed = 2 * np.sum(1 / (1 + gamma * shift**2))
+    # The filter passes the most noise just inside either end of the range of kappa.
+    passed = passband(sensors, np.array([min(0.58 / np.sqrt(gamma + 1e-30), 2)]), gamma)[0]
     # Half way to the largest singular value of the noise, wide filters can prove the bound.
-    width = max(np.sqrt(min(passed, sensors)) + 3, np.sqrt(sensors) / 2)
+    width = max(np.sqrt(passed) + 3, np.sqrt(sensors) / 2)
     values = spectrum.signal[0]
     return max(
         spectrum.noise * float(np.sqrt(samples) + width),

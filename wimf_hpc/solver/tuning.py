@@ -1,21 +1,22 @@
 """Choosing gamma and the boundary from the shapes that the data show at their main frequencies.
 
 The Helmholtz equation gives each frequency one wavenumber, so these probes are the shapes that
-the filter A(kappa)^-1 has to pass. gamma is the largest that still passes most of them, and an end
-is fixed or free only if the probes lose next to nothing by that.
+the filter A(kappa)^-1 has to pass. gamma is the largest that still passes most of them, and the
+ends are fixed or free only if the probes lose next to nothing by that.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.settings.solving import MAX_GAMMA
-from wimf_hpc.solver.line import Line
+from wimf_hpc.solver.line import Line, passband
 from wimf_hpc.solver.spectrum import Spectrum
 
-PASSED = 0.8
-_MOST_PROBES = 8
+_PASSED = 0.8
+_DIRECTIONS = 12
 _STEP = 4.0
 
 
@@ -23,5 +24,103 @@ def paper_gamma(sensors: int, delta: float) -> float:
     return delta * (sensors / np.pi) ** 2
 
 
-def choose(spectrum, seen, line_with, gamma, boundary):
-    return (paper_gamma(len(seen), 1) if gamma is None else gamma), ("open" if boundary == "auto" else boundary)
+def choose(
+    spectrum: Spectrum,
+    seen: Floats,
+    line_with: Callable[[str], Line],
+    gamma: float | None,
+    boundary: str,
+) -> tuple[float, str]:
+    """Fill in `gamma` if it is None, and `boundary` if it is "auto"."""
+    if gamma is not None and boundary != "auto":
+        return gamma, boundary
+    line = line_with("open" if boundary == "auto" else boundary)
+    if not spectrum.data.energy or not len(spectrum.signal[0]):
+        return paper_gamma(len(seen), 1) if gamma is None else gamma, line.boundary
+    probes = _probes(spectrum, seen)
+    highest, kappa = _highest_gamma(probes, line)
+    if boundary == "auto":
+        boundary = _boundary(probes, line_with, kappa, highest)
+    return highest if gamma is None else gamma, boundary
+
+
+@dataclass(frozen=True)
+class _Probes:
+    shapes: Floats
+    """Sensors x probes, of unit norm."""
+    noise: Floats
+    """The variance of each probe's entries."""
+
+    def passed(self, line: Line, kappa: Floats, gamma: float) -> tuple[Floats, Floats]:
+        """The share of each probe's signal that the filter passes, and the kappa for that."""
+        for _ in range(2):
+            filtered = line.solve(kappa, gamma, self.shapes)
+            used, kappa = kappa, line.kappa(filtered)
+        through = np.einsum("jk,jk->k", filtered, self.shapes)
+        through -= self.noise * passband(line.sensors, used, gamma)
+        return through / self.signal, kappa
+
+    @property
+    def signal(self) -> Floats:
+        return np.maximum(1 - self.noise * len(self.shapes), 0.05)
+
+    def mean(self, shares: Floats) -> float:
+        return float(shares @ self.signal / self.signal.sum())
+
+
+def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
+    values, vectors = (part[..., :_DIRECTIONS] for part in spectrum.signal)
+    # Unit histories, so that a weak mode counts as much as a strong one.
+    spectra = np.fft.rfft(spectrum.data.histories(vectors / values).T).T
+    power = (np.abs(spectra) ** 2).sum(axis=1)
+    spectra = spectra[np.argsort(-power)[:256]]
+    left, mixtures = spectra.copy(), []
+    while len(mixtures) < len(values):
+        strongest = (np.abs(left) ** 2).sum(axis=1).argmax()
+        peak = spectra[strongest]
+        # A standing wave has one real shape, a travelling wave two.
+        parts = np.stack([peak.real, peak.imag], axis=1)
+        energy, axes = np.linalg.eigh((values[:, None] * parts).T @ (values[:, None] * parts))
+        for mixture in (parts @ axes).T[energy >= 0.2 * energy[1]]:
+            mixtures.append(mixture / np.linalg.norm(mixture))
+        done = np.linalg.qr(np.array(mixtures).T)[0]
+        left = spectra - spectra @ done @ done.T
+    strengths = values[:, None] * np.array(mixtures).T
+    shapes = vectors @ strengths
+    noise = spectrum.noise_shares(values) @ strengths**2
+
+    live = np.flatnonzero(spectrum.data.gram.diagonal * seen > 0)
+    shapes = shapes[live] / seen[live, None]
+    if len(live) < len(seen):
+        shapes = np.column_stack([np.interp(range(len(seen)), live, shape) for shape in shapes.T])
+    norms = np.linalg.norm(shapes, axis=0)
+    return _Probes(shapes / norms, np.mean(seen[live] ** -2) * noise / (len(live) * norms**2))
+
+
+def _highest_gamma(probes: _Probes, line: Line) -> tuple[float, Floats]:
+    """Narrow the filter until it cuts into the probes, or parts even neighbouring wavenumbers."""
+    gamma, kappa, bin_width = 1 / _STEP, line.kappa(probes.shapes), np.pi / line.sensors
+    while gamma * _STEP <= MAX_GAMMA:
+        shares, tuned = probes.passed(line, kappa, gamma * _STEP)
+        if probes.mean(np.minimum(shares, 1)) < _PASSED or shares.min() < _PASSED / 2:
+            break
+        gamma, kappa = gamma * _STEP, tuned
+        finest = bin_width * (np.sqrt(kappa * (4 - kappa)).min() + bin_width)
+        if gamma * finest**2 > 1 / 2:
+            break
+    return gamma, kappa
+
+
+def _boundary(
+    probes: _Probes, line_with: Callable[[str], Line], kappa: Floats, gamma: float
+) -> str:
+    def loss(boundary: str) -> Floats:
+        return with_open_ends - probes.passed(line_with(boundary), kappa, gamma)[0]
+
+    with_open_ends = probes.passed(line_with("open"), kappa, gamma)[0]
+    # Open ends pass up to two more directions of noise.
+    allowed = 0.01 + 6 * probes.noise / probes.signal
+    losses = {name: loss(name) / allowed for name in ("fixed", "free", "fixed-free", "free-fixed")}
+    best, runner_up = sorted(losses, key=lambda name: losses[name].mean())[:2]
+    fits = losses[best].mean() < 1 and losses[best].max() < 3
+    return best if fits and losses[runner_up].mean() > losses[best].mean() + 0.5 else "open"
