@@ -121,14 +121,13 @@ class _Reader:
         elif self.sparse[index]:
             state, score = State.NOT_JUDGED, None
             clauses = ["too few sensors work" if judgement.features.broadband else missing]
-        else:
-            state, clauses = State.SENSOR_FAULT if faults else State.NORMAL, []
-        clauses += [fault_words(self.history, fault) for fault in faults[:3]]
-        if len(faults) > 3:
-            clauses.append(f"{len(faults) - 3} more sensors are at fault")
-        if state == State.SENSOR_FAULT:
+        elif faults:
+            state, clauses = State.SENSOR_FAULT, [fault_words(self.history, f) for f in faults[:3]]
+            clauses += [f"{len(faults) - 3} more are at fault"] if faults[3:] else []
             clauses.append("the other sensors show no change")
-        reason = sentence("; ".join(clauses) or "as expected")
+        else:
+            state, clauses = State.NORMAL, ["as expected"]
+        reason = sentence("; ".join(clauses))
         return Finding(*named, state, reason, score, location, cause, faults, notes)
 
     def _departures(self, index: int) -> list[str]:

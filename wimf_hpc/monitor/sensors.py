@@ -76,9 +76,9 @@ def name_faults(
         elif not features.usable[row, column]:
             fault = "gaps", None
         elif abs(gain - 1) > drift:
-            fault = "gain", round(float(gain), 3)
+            fault = "gain", round(float(gain), 2)
         elif noise[column] != 1:
-            fault = "noise", round(float(noise[column]), 2)
+            fault = "noise", round(float(noise[column]), 1)
         else:
             continue
         named = int(history.sensor_numbers[sensor]), float(history.positions[sensor])

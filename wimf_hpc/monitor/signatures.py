@@ -2,8 +2,8 @@
 
 A change at one place is a point source in each mode's equation. Its effect on the shape is the
 equation's Green's function plus free waves that depend on the supports. The supports are unknown,
-so the free waves are left out of the comparison. Where the modes are orthogonal along the line,
-perturbation theory gives the part of the effect within their span whatever the supports are.
+but where the modes are orthogonal along the line, perturbation theory says how much of each mixes
+into each other, and that fixes the free waves. The rest are left out of the comparison.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.signal import find_peaks
 
 from wimf_hpc.arrays import Floats, Integers
 
@@ -71,18 +70,39 @@ def modal_signatures(
 
     drivers = np.hstack([strain, motion])
     values = -0.5 * (drivers**2).T @ np.eye(len(frequency))[owners]
-    shapes = np.array([_green(each, positions - places[:, None], bends) for each in k])
-    shapes *= drivers[..., None]
+    mixing = _mixing(strain, motion, frequency[owners])
     orthogonal = abs((unit * cell) @ unit.T - np.eye(len(unit))).max() < 0.2
-    known = span(unit) if orthogonal else np.empty((len(positions), 0))
-    if orthogonal:
-        shapes += _mixing(strain, motion, frequency[owners]) @ unit - shapes @ known @ known.T
-    for shape, each in zip(shapes, k, strict=True):
-        # On a line of few sensors the free waves could explain anything, and leave nothing.
-        unknown = span(line.free_waves(each, bends), beside=known)[:, : len(positions) - 2]
-        shape -= shape @ unknown @ unknown.T
+    shapes = np.empty((*drivers.shape, len(positions)))
+    for n, each in enumerate(k):
+        forced = drivers[n, :, None] * _green(each, positions - places[:, None], bends)
+        # What a relative change of the wavenumber does to the profile.
+        stretch = each * np.interp(positions, places, local[n, :, 1]) * (positions - places.mean())
+        free = line.free_waves(each, bends)
+        if orthogonal:
+            forced += np.outer(values[:, owners[n]] / (2 if bends else 1), stretch)
+            shapes[n], unknown = _fit_supports(forced, span(free), unit, cell, mixing[n])
+        else:
+            # On a line of few sensors the free waves could explain anything, and leave nothing.
+            shapes[n], unknown = forced, span(np.vstack([free, stretch]))[:, : len(positions) - 2]
+        shapes[n] -= shapes[n] @ unknown @ unknown.T
     causes = (("a loss of stiffness", "a gain of stiffness"), ("added mass", "a loss of mass"))
     return Signatures(places, causes, values, shapes * norms[..., None])
+
+
+def _fit_supports(
+    forced: Floats, free: Floats, modes: Floats, cell: Floats, mixing: Floats
+) -> tuple[Floats, Floats]:
+    """Add the free waves that give `forced` the right `mixing` with the modes.
+
+    Also returns the free waves that this leaves open, being nearly orthogonal to all the modes.
+    """
+    project = (modes * cell).T
+    waves, overlaps, targets = np.linalg.svd(free.T @ project / np.sqrt(cell.mean()))
+    fixed = np.sum(overlaps > 0.15)
+    amounts = (mixing - forced @ project) @ targets[:fixed].T / overlaps[:fixed]
+    whole = forced + amounts @ (free @ waves[:, :fixed]).T / np.sqrt(cell.mean())
+    whole += (mixing - whole @ project) @ modes
+    return whole, span((free @ waves[:, fixed:]).T, beside=span(modes))
 
 
 class _Line(NamedTuple):
@@ -97,10 +117,9 @@ class _Line(NamedTuple):
         return np.vstack([np.cos(phase), np.sin(phase), *ends, reactions])
 
     def free_waves(self, k: float, bends: bool) -> Floats:
-        """With those that a change of wavenumber adds."""
-        waves, offset = self.waves(k, bends), abs(self.positions - self.piers[:, None])
-        stretched = waves[:2] * (self.positions - self.positions.mean())
-        return np.vstack([waves, stretched, offset * np.cos(k * offset)])
+        """With the slopes of the reactions, as stretching a profile also moves its piers."""
+        waves = self.waves(k, bends)
+        return np.vstack([waves, np.gradient(waves[len(waves) - len(self.piers) :], axis=1)])
 
     def refine(self, profile: Floats, guess: float) -> float:
         """The wavenumber of the solution nearest the profile. A clamp biases a sine's."""
@@ -122,8 +141,10 @@ def _piers(positions: Floats, profiles: Floats) -> Floats:
         return np.empty(0)
     fine = np.linspace(positions.min(), positions.max(), 20 * len(positions))
     motion = np.linalg.norm([np.interp(fine, positions, profile) for profile in profiles], axis=0)
-    level = np.median(motion)
-    return fine[find_peaks(-motion, height=-0.15 * level, prominence=0.3 * level)[0]]
+    quiet = motion < 0.3 * np.median(motion)
+    inner = np.split(np.arange(len(fine)), np.flatnonzero(np.diff(quiet)) + 1)[1:-1]
+    lowest = np.array([stretch[motion[stretch].argmin()] for stretch in inner], int)
+    return fine[lowest[motion[lowest] < 0.15 * np.median(motion)]]
 
 
 def _places(positions: Floats) -> Floats:

@@ -47,7 +47,8 @@ def give_verdict(
         return Verdict(Status.NOT_JUDGED, headline, remarks)
     span = f"{counted(len(judged))}, up to {judged[-1].label}"
     if broken := {fault.sensor for finding in window for fault in finding.sensor_faults}:
-        headline = f"{counted(len(broken), 'sensor')} at fault; no change in the structure"
+        when = "" if judged[-1].sensor_faults else " for a time"
+        headline = f"{counted(len(broken), 'sensor')} at fault{when}; no change in the structure"
         remarks.append(f"The other sensors read as expected in {span}.")
         return Verdict(Status.SENSOR_FAULT, headline, remarks)
     return Verdict(Status.NORMAL, "No change found", [f"As expected in {span}.", *remarks])

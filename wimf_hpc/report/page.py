@@ -117,7 +117,7 @@ def _picture(figure: Figure) -> Picture:
     """In an <img>, so that no text in a plot can reach the page."""
     content = io.BytesIO()
     with rc_context(style.STYLE):
-        figure.savefig(content, format="svg", dpi=170, metadata={"Date": None, "Creator": None})
+        figure.savefig(content, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
     axes = figure.axes[0]
     source = "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()
     return Picture(source, f"{axes.get_title('left')}: {axes.get_ylabel()}")

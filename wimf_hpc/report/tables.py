@@ -9,8 +9,8 @@ from wimf_hpc.monitor import Assessment
 from wimf_hpc.monitor.features import median
 from wimf_hpc.monitor.findings import place
 from wimf_hpc.monitor.history import History
-from wimf_hpc.store.results.layout import CERTIFIED, STATUSES
-from wimf_hpc.words import counted, quantity
+from wimf_hpc.store.results.layout import CERTIFIED, DONE, FAILED, PENDING
+from wimf_hpc.words import counted
 
 MAX_ROWS = 10
 MAX_DOTS = 80
@@ -77,9 +77,9 @@ def modes(history: History) -> Table:
     rows = [
         [
             tracks.names[mode].capitalize(),
-            quantity(frequency[mode], digits=4),
+            f"{frequency[mode]:#.4g}".rstrip("."),
             f"{100 * damping[mode]:.2f}",
-            quantity(wavenumber[mode]),
+            f"{wavenumber[mode]:#.3g}".rstrip("."),
             f"{100 * tracks.found[history.done, mode].mean():.0f}",
         ]
         for mode in tracks.common
@@ -90,7 +90,7 @@ def modes(history: History) -> Table:
 
 def status_counts(history: History) -> dict[str, int]:
     counts = Counter(history.status.tolist())
-    return {status: counts[status] for status in (*STATUSES[1:], STATUSES[0])}
+    return {status: counts[status] for status in (*DONE, FAILED, PENDING)}
 
 
 def problems(history: History) -> Table:

@@ -39,6 +39,7 @@ class _Timeline:
         steps = np.diff(np.unique(self.x))
         self.step = float(np.median(steps)) if len(steps) else 1.0
         self.many = len(self.rows) > style.MANY_POINTS
+        self.part = f", the latest {last}" if last else ""
 
     def frame(self, axes: Axes) -> None:
         margin = max(0.01 * np.ptp(self.x), self.step / 2)
@@ -50,10 +51,10 @@ class _Timeline:
             zeros = ["", "%Y", "%-d %b", "%-d %b", "%H:%M", "%H:%M"]
             formatter = dates.ConciseDateFormatter(locator, None, formats, None, zeros, False)
             axes.xaxis.set_major_formatter(formatter)
-            axes.set_xlabel("Time")
+            axes.set_xlabel(f"Time{self.part}")
         else:
             axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, min_n_ticks=1))
-            axes.set_xlabel("Measurement (index)")
+            axes.set_xlabel(f"Measurement index{self.part}")
 
     def points(self, axes: Axes, values: Floats) -> None:
         """`values` runs over the rows on show."""
@@ -173,29 +174,34 @@ def plot_location(assessment: Assessment, last: int | None = None) -> Figure:
     bins = ((timeline.x - start) / (stop - start) * columns).astype(int)
     evidence = np.full((columns, len(judgement.places)), np.nan)
     np.fmax.at(evidence, np.minimum(bins, columns - 1), judgement.along[timeline.rows])
+    top = np.nanmax(evidence, initial=8)
 
     figure = new_figure(2.7)
     axes = figure.subplots()
     image = axes.imshow(
         evidence.T,
         style.HEAT,
-        PowerNorm(3, 0, np.nanmax(evidence, initial=8)),
+        PowerNorm(2.5, 0, top),
         aspect="auto",
         interpolation="nearest",
         origin="lower",
         extent=(start, stop, *judgement.places[[0, -1]]),
     )
-    figure.colorbar(image, label="Evidence (deviations)", pad=0.02).outline.set_visible(False)
+    ticks = [0, *ticker.MaxNLocator(4, integer=True).tick_values(0.55 * top, top)[1:]]
+    bar = figure.colorbar(image, label="Evidence (deviations)", pad=0.02, ticks=ticks)
+    bar.outline.set_visible(False)
     findings = [assessment.findings[row] for row in timeline.rows]
     located = np.array([finding.location for finding in findings], float)
-    axes.plot(timeline.x, located, "D", ms=3, mfc="white", mec=style.INK, mew=0.7, rasterized=True)
+    axes.plot(timeline.x, located, "o", ms=2.5, color=style.INK, mew=0, rasterized=timeline.many)
     faults = [
         (x, fault.position)
         for x, finding in zip(timeline.x, findings, strict=True)
         for fault in finding.sensor_faults
     ]
     if faults:
-        axes.plot(*np.transpose(faults), "s", ms=3, color=style.AMBER, mew=0, rasterized=True)
+        axes.plot(
+            *np.transpose(faults), "s", ms=3, color=style.AMBER, mew=0, rasterized=timeline.many
+        )
     axes.set(title="Location", ylabel=f"Position ({assessment.history.units.length})")
     axes.grid(False)
     timeline.frame(axes)

@@ -1,0 +1,108 @@
+"""`wimf-hpc monitor`: baselines, verdicts and JSON."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+from tests.monitor import planted
+from wimf_hpc.simulate.bridge import Damage
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    later = [{}] * 12 + [{"damage": Damage(0.1, 20)}] * 8
+    return planted.series(tmp_path_factory.mktemp("original") / "b.wimf.zarr", later)
+
+
+@pytest.fixture
+def results(original, tmp_path):
+    return shutil.copytree(original, tmp_path / original.name)
+
+
+@pytest.fixture
+def monitor(run):
+    return lambda *arguments, code=0: json.loads(
+        run("monitor", *arguments, "--json", code=code).stdout
+    )
+
+
+def test_json_has_every_measurement_and_the_verdict(monitor, results):
+    found = monitor(results, "--baseline", 60, code=3)
+    rows = found["measurements"]
+    assert [row["index"] for row in rows] == list(range(80))
+    assert [row["state"] for row in rows] == ["baseline"] * 60 + ["normal"] * 12 + ["alarm"] * 8
+    assert all(row["alarm"] == (row["score"] >= found["threshold"]) for row in rows[60:])
+    assert [row["location"] for row in rows[60:]] == [None] * 12 + [pytest.approx(20, abs=1)] * 8
+    assert (found["status"], found["onset"]) == ("alarm", 72)
+    assert found["location"] == pytest.approx(20, abs=0.5)
+
+
+def test_the_baseline_is_stored_with_its_settings(run, monitor, results):
+    assert "--baseline" in run("monitor", results, code=2).stderr
+    first = monitor(results, "--baseline", 50, "--false-alarm-rate", 1e-4, code=3)
+    assert first["threshold"] == 4
+    assert monitor(results, code=3) == first
+
+
+def test_a_stored_baseline_is_refused_for_other_data_or_a_later_format(run, results):
+    run("monitor", results, "--baseline", 60, code=3)
+    shutil.rmtree(results)
+    planted.series(results, [{}], seed=1)
+    assert "no longer holds" in run("monitor", results, code=2).stderr
+    results.with_name("b.wimf.baseline.json").write_text('{"format_version": 99}')
+    assert "Upgrade" in run("monitor", results, "--baseline", 60, code=2).stderr
+
+
+@pytest.mark.parametrize(
+    ("period", "count"),
+    [
+        ("2026-03-01..2026-03-02", 48),
+        ("2026-03-01:2026-03-02", 48),
+        ("2026-03-01T06:00/2026-03-02T11:00", 30),
+        ("2026-03-01T06:00:2026-03-02T12:00+01:00", 30),
+        ("10..49", 40),
+    ],
+)
+def test_ranges_include_both_ends(monitor, results, period, count):
+    assert monitor(results, "--baseline", period, code=3)["baseline"]["count"] == count
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (("--baseline", 2), "too short"),
+        (("--baseline", "2020-01-01..2020-02-01"), "run from 2026-03-01 00:00"),
+        (("--baseline", "2026-13-01..2026-14-01"), "month"),
+        (("--baseline", "March"), "a range such as"),
+        (("--baseline", 60, "--correct-for", "temprature"), "Give temperature"),
+    ],
+)
+def test_bad_calls(run, results, arguments, words):
+    assert words in run("monitor", results, *arguments, code=2).stderr
+
+
+def test_what_cannot_be_judged_is_never_called_normal(monitor, results):
+    assert monitor(results, "--baseline", 100)["status"] == "learning"
+    assert (
+        monitor(results, "--baseline", "0..71", "--since", "2027-01-01")["status"] == "no new data"
+    )
+
+
+def test_a_short_or_spoilt_baseline_is_said_so(run, results):
+    assert "too short" in run("monitor", results, "--baseline", 24, code=3).stderr
+    assert "unlike the rest" in run("monitor", results, "--baseline", 73, code=3).stderr
+
+
+def test_an_alarm_that_has_passed_and_measurements_without_results(monitor, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [planted.measurement(rng, damage=Damage(0.2 * (i == 62))) for i in range(75)]
+    rows += [{"status": "failed", "message": "All NaN."}, None]
+    results = planted.store(tmp_path / "r.zarr", rows, labels=np.arange(77))
+    found = monitor(results, "--baseline", 60, code=3)
+    assert "has not lasted" in found["headline"]
+    last = [(row["state"], row["score"], row["alarm"]) for row in found["measurements"][-2:]]
+    assert last == [("failed", None, False), ("pending", None, False)]
+    assert monitor(results, "--since", 63)["status"] == "normal"
+    assert monitor(results, "--since", 74)["status"] == "not judged"
