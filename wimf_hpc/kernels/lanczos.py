@@ -158,7 +158,9 @@ def bracket(
                 else:
                     running[count] = k
                     count += 1
-            if 4 * count <= 3 * width:
+            # Repack the lanes still running once that frees a pack and is worth new factors.
+            frees_pack = (count - 1) // WIDTH < (width - 1) // WIDTH
+            if frees_pack and 5 * count <= 4 * width:
                 break
             product = multiply(matrix, vector)
             rayleigh = lane_dots(product, vector)

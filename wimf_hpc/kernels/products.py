@@ -8,6 +8,8 @@ from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.kernels.options import kernel
 from wimf_hpc.kernels.simd import WIDTH, load, store
 
+_CACHED_ROWS = 2048
+
 
 class Symmetric(NamedTuple):
     """diag(scale) (dense + root root' + left right' + shift I) diag(scale). Parts may be empty."""
@@ -54,9 +56,35 @@ def blend(a: Floats, u: Floats, b: Floats, v: Floats) -> None:
 
 
 @kernel
+def _thin_product(a: Floats, v: Floats) -> Floats:
+    """a @ v for a v of few columns, six rows of a at a time.
+
+    BLAS first copies a into its own layout, which for a dozen columns costs as much as the sums.
+    """
+    rows, depth = a.shape
+    out, last = np.zeros((rows + 5, v.shape[1])), rows - 1
+    for start in range(0, depth, _CACHED_ROWS):
+        part = slice(start, min(start + _CACHED_ROWS, depth))
+        for i in range(0, rows, 6):
+            a0, a1, a2 = a[i, part], a[min(i + 1, last), part], a[min(i + 2, last), part]
+            a3, a4 = a[min(i + 3, last), part], a[min(i + 4, last), part]
+            a5 = a[min(i + 5, last), part]
+            for k in range(0, v.shape[1], WIDTH):
+                t0, t1, t2 = load(out, i, k), load(out, i + 1, k), load(out, i + 2, k)
+                t3, t4, t5 = load(out, i + 3, k), load(out, i + 4, k), load(out, i + 5, k)
+                for j in range(len(a0)):
+                    x = load(v, start + j, k)
+                    t0, t1, t2 = t0 + a0[j] * x, t1 + a1[j] * x, t2 + a2[j] * x
+                    t3, t4, t5 = t3 + a3[j] * x, t4 + a4[j] * x, t5 + a5[j] * x
+                for n, total in enumerate((t0, t1, t2, t3, t4, t5)):
+                    store(out, i + n, k, total)
+    return out[:rows]
+
+
+@kernel
 def multiply(matrix: Symmetric, v: Floats) -> Floats:
     scaled = scale_rows(matrix.scale, v)
-    out = np.dot(matrix.dense, scaled) if matrix.dense.size else np.zeros(v.shape)
+    out = _thin_product(matrix.dense, scaled) if matrix.dense.size else np.zeros(v.shape)
     for left, right in ((matrix.root, matrix.root), (matrix.left, matrix.right)):
         if left.size:
             add_scaled(out, 1.0, np.dot(left, np.dot(right.T, scaled)))

@@ -6,6 +6,7 @@ stand at 0 and 4 and the reaches leave no gap, the squared polar is at most t (d
 the proof). A small s reaches far, so only the neighbourhoods of peaks need many nodes.
 """
 
+import math
 from bisect import bisect
 
 import numpy as np
@@ -147,10 +148,9 @@ class Cover:
 
     def _evaluate(self, fresh: Floats, normal: Floats, least: float) -> None:
         # The blocks are the same for any count of threads, and so is the result.
-        count = -(-len(fresh) // 48)
-        if len(fresh) >= 4 * WIDTH:
-            count += count % 2
-        blocks = [fresh[first::count] for first in range(count)]
+        packs = math.ceil(len(fresh) / WIDTH)
+        size = WIDTH * math.ceil(packs / (2 * math.ceil(packs / 12)))
+        blocks = [fresh[first : first + size] for first in range(0, len(fresh), size)]
         outcomes = self._map(lambda block: self._lanczos(block, normal, least), blocks)
         for block, (bounds, r) in zip(blocks, outcomes, strict=True):
             block["low"], block["high"] = bounds
@@ -172,17 +172,3 @@ class Cover:
         weights = self._lanczos(nodes, normal, least, basis)[1][:, :steps]
         shapes = np.einsum("kn,nkj->jk", weights, basis[: weights.shape[1]], order="C")
         return climb(self._line, self._matrix, shapes, nodes["kappa"].copy(), [self._s] * 8)
-
-
-def measure(cover: Cover, best: Peaks, tol: float, floor: float) -> tuple[Peaks, float]:
-    """The polar to within `tol`, or a proof that it is under `floor`: best shapes and a bound."""
-    ceiling = 0.0
-    while True:
-        value = float(best.value[0])
-        level = max(value * (1 + tol), floor, np.sqrt(ceiling) * (1 + tol / 2)) ** 2
-        ceiling = level / (1 + tol)
-        found = cover.close(level, ceiling, best.kappa[best.value > 0.7 * value])
-        if found is None:
-            return best, float(np.sqrt(cover.bound()))
-        best = found if found.value[0] > value else best
-        ceiling = level

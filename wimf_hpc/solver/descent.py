@@ -17,34 +17,47 @@ from wimf_hpc.kernels.descent import (
 )
 from wimf_hpc.solver.problem import Problem
 
-MAX_STEPS = 5000
 _REMEMBERED_STEPS = 8
-_STEPS_PER_PRECONDITIONER = 12
+_STEPS_PER_ROUND = 12
+_POLISHING_ROUNDS = 3
 _DUPLICATE_COSINE = 0.98
 STATS = {"steps": 0}
 
 
-def settle(problem: Problem, shapes: Floats, accuracy: float) -> tuple[Floats, float]:
-    """Descend until the imbalance is at most `accuracy`. Returns the shapes and their imbalance."""
-    objective = Objective(problem.line.stencil, problem.matrix, problem.seen, problem.gamma)
-    memory, clock, stalls = _forgotten(shapes), 0, 0
-    while shapes.size:
-        point = evaluate(objective, np.ascontiguousarray(shapes))
-        while (mixing := _reduction(objective, point, accuracy)) is None:
-            error = imbalance(objective, point)
-            if error <= accuracy or clock >= MAX_STEPS or stalls > 2:
-                STATS["steps"] += clock
-                return point.shapes, error
-            terms = _preconditioner(problem, point)
-            point, clock, why = descend(
-                objective, point, terms, memory, clock, _STEPS_PER_PRECONDITIONER, accuracy
-            )
-            if why == STALLED:
-                memory, stalls = _forgotten(shapes), stalls + 1
-        shapes = point.shapes @ mixing
-        steps, changes = memory.steps @ mixing, memory.changes @ mixing
-        memory = Memory(steps, changes, np.einsum("nij,nij->n", steps, changes))
-    return shapes, 0.0
+class Descent:
+    """Descents that draw on one allowance of steps."""
+
+    def __init__(self, stationary: float) -> None:
+        self.stationary = stationary
+        self.steps_left = 0
+
+    def settle(self, problem: Problem, shapes: Floats, accuracy: float) -> tuple[Floats, float]:
+        """Descend until the imbalance is at most `accuracy`. Returns the shapes and imbalance.
+
+        Accuracy beyond `stationary` is pursued only briefly: in a flat valley it buys nothing.
+        """
+        objective = Objective(problem.line.stencil, problem.matrix, problem.seen, problem.gamma)
+        memory, clock, stalls, polishing = _forgotten(shapes), 0, 0, 0
+        while shapes.size:
+            point = evaluate(objective, np.ascontiguousarray(shapes))
+            while (mixing := _reduction(objective, point, accuracy)) is None:
+                error = imbalance(objective, point)
+                polishing += error <= self.stationary
+                is_polished = error <= self.stationary and polishing > _POLISHING_ROUNDS
+                if error <= accuracy or is_polished or self.steps_left <= 0 or stalls > 2:
+                    return point.shapes, error
+                terms, before = _preconditioner(problem, point), clock
+                point, clock, why = descend(
+                    objective, point, terms, memory, clock, _STEPS_PER_ROUND, accuracy
+                )
+                self.steps_left -= clock - before
+                STATS["steps"] += clock - before
+                if why == STALLED:
+                    memory, stalls = _forgotten(shapes), stalls + 1
+            shapes = point.shapes @ mixing
+            steps, changes = memory.steps @ mixing, memory.changes @ mixing
+            memory = Memory(steps, changes, np.einsum("nij,nij->n", steps, changes))
+        return shapes, 0.0
 
 
 def _forgotten(shapes: Floats) -> Memory:
@@ -97,14 +110,14 @@ def _preconditioner(problem: Problem, point: Point) -> Preconditioner:
     retuning = response * np.sqrt(gamma / left)
 
     energy, basis = np.linalg.eigh(histories)
-    shares = basis**2
-    centre = kappa @ shares
-    spread = np.einsum("ij,ij->j", shares, (kappa[:, None] - centre) ** 2)
-    softness = 1 / (np.maximum(energy, 0) + 1 + gamma * spread)
-    missed = softness - 1 / (stiffness @ shares)
-    soft = missed > softness / 2
-    mixtures = thomas.factor(stencil, centre[soft], np.sqrt(gamma * softness[soft]))
-    basis = np.ascontiguousarray(basis[:, soft] * np.sqrt(missed[soft]))
+    basis = basis[:, energy + 1 < 0.3 * (stiffness @ basis**2)]
+    # Of the mixtures with little history, those of near kappa are the cheapest.
+    centre, rotation = np.linalg.eigh(basis.T @ (kappa[:, None] * basis))
+    basis = basis @ rotation
+    spread = np.einsum("ij,ij->j", basis**2, (kappa[:, None] - centre) ** 2)
+    softness = 1 / (np.abs(np.einsum("ij,ij->j", basis, histories @ basis)) + 1 + gamma * spread)
+    mixtures = thomas.factor(stencil, centre, np.sqrt(gamma * softness))
+    basis *= np.sqrt(np.maximum(softness - 1 / (stiffness @ basis**2), 0))
 
     # Column i moving along d_j and column j along d_i make a 2 x 2 system.
     fitted = np.maximum(1 - point.inverse.diagonal(), 1e-12)

@@ -18,7 +18,7 @@ from wimf_hpc.solver.problem import Problem
 from wimf_hpc.solver.result import Factorization
 from wimf_hpc.solver.spectrum import Spectrum
 from wimf_hpc.solver.threads import blas_threads, over_kappa
-from wimf_hpc.solver.threshold import lowest_lam, walk
+from wimf_hpc.solver.threshold import STEPS_TO_CERTIFY, lowest_lam, walk
 
 
 def factorize(
@@ -136,6 +136,7 @@ def _solve(
         return problem, Outcome(shapes[:, :0], 0.0, 0.0, 0.0)
     if may_raise_lam and len(spectrum.signal[0]) > optimiser.budget:
         return walk(optimiser, problem)
+    optimiser.allow(STEPS_TO_CERTIFY if may_raise_lam else 30000)
     rough = replace(problem, gram=spectrum.sketch or problem.gram)
     shapes = optimiser.grow(rough, shapes, 2e-3)
     if outcome := optimiser.certify(problem, shapes):

@@ -1,13 +1,13 @@
 """The paper's Algorithm 1: descend, solve the polar problem, grow, and again."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from wimf_hpc.arrays import Floats
-from wimf_hpc.solver.certificate import Cover, measure
-from wimf_hpc.solver.descent import settle
-from wimf_hpc.solver.growth import climb, find_peaks
+from wimf_hpc.solver.certificate import Cover
+from wimf_hpc.solver.descent import Descent
+from wimf_hpc.solver.growth import Peaks, climb, find_peaks
 from wimf_hpc.solver.problem import Problem
 from wimf_hpc.solver.threads import Mapper
 
@@ -25,34 +25,33 @@ class Outcome:
     bound: float
 
 
-@dataclass(frozen=True)
 class Optimiser:
     """The steps of the algorithm. Each takes and gives shapes in the problem's units."""
 
-    budget: int
-    tol: float
-    mapper: Mapper = map
-    rng: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    def __init__(self, budget: int, tol: float, mapper: Mapper = map) -> None:
+        self.budget, self.tol, self._mapper = budget, tol, mapper
+        self.rng = np.random.default_rng(0)
+        self.descent = Descent(stationary=min(tol, 1e-2) / 10)
+        self._accuracy = self.descent.stationary / 10
+        # Some columns die again once their neighbours have moved.
+        self._room = budget + max(budget // 4, 2)
+        self._rounds = range(50 + 4 * budget)
+
+    def allow(self, steps: int) -> None:
+        """Set how many steps of descent all that follows may take."""
+        self.descent.steps_left = steps
 
     @property
-    def accuracy(self) -> float:
-        """The imbalance that the last descent aims for."""
-        return min(self.tol, 1e-2) / 200
-
-    @property
-    def _room(self) -> int:
-        """Columns allowed on the way: some die again once their neighbours have moved."""
-        return self.budget + max(self.budget // 4, 2)
-
-    @property
-    def _rounds(self) -> range:
-        return range(50 + 4 * self.budget)
+    def is_exhausted(self) -> bool:
+        return self.descent.steps_left <= 0
 
     def grow(self, problem: Problem, shapes: Floats, accuracy: float) -> Floats:
         """Add what a quick search finds until it finds no more, or the budget is well passed."""
         aim = max(ROUGH, accuracy)
         for _ in self._rounds:
-            shapes, _ = settle(problem, shapes, aim)
+            shapes, _ = self.descent.settle(problem, shapes, aim)
+            if self.is_exhausted:
+                break
             room = self._room - shapes.shape[1]
             peaks = find_peaks(
                 problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng
@@ -72,8 +71,8 @@ class Optimiser:
         level = (1 + self.tol) ** 2 * (1 - 1e-12) - min(problem.rounding, self.tol / 2)
         ceiling = (1 + level) / 2
         for _ in self._rounds:
-            shapes, imbalance = settle(problem, shapes, self.accuracy)
-            if shapes.shape[1] > self.budget + 1:
+            shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
+            if shapes.shape[1] > self.budget + 1 or imbalance > self.descent.stationary:
                 break
             if not shapes.size and problem.line.sensors <= _SMALL_LINE:
                 if (outcome := self.assess(problem, shapes)).bound ** 2 <= level:
@@ -93,18 +92,32 @@ class Optimiser:
         """The stationary point that the strongest columns lead to, whatever its polar."""
         while shapes.shape[1] > self.budget:
             weakest = problem.line.cost(problem.gamma, shapes).argmin()
-            shapes, _ = settle(problem, np.delete(shapes, weakest, axis=1), ROUGH)
+            shapes, _ = self.descent.settle(problem, np.delete(shapes, weakest, axis=1), ROUGH)
         return self.assess(problem, shapes)
 
     def assess(self, problem: Problem, shapes: Floats) -> Outcome:
-        shapes, imbalance = settle(problem, shapes, self.accuracy)
-        peaks = find_peaks(problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng)
-        peaks, bound = measure(self._cover(problem, shapes), peaks, self.tol, 1e-6)
+        shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
+        peaks, bound = self.polar(problem, shapes)
         polar = max(float(peaks.value[0]), self._attained(problem, shapes))
-        return Outcome(shapes, imbalance, polar, _widened(problem, bound**2))
+        return Outcome(shapes, imbalance, polar, bound)
+
+    def polar(self, problem: Problem, shapes: Floats) -> tuple[Peaks, float]:
+        """The best new shapes, and a bound on the polar within the tolerance of their value."""
+        best = find_peaks(problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng)
+        cover = self._cover(problem, shapes)
+        # Below this the polar is lost in rounding.
+        reached = max(float(best.value[0]) ** 2, problem.rounding * 1e-3)
+        while True:
+            ceiling = reached * (1 + self.tol)
+            near = best.kappa[best.value > 0.7 * best.value[0]]
+            found = cover.close(ceiling * (1 + self.tol), ceiling, near)
+            if found is None:
+                return best, _widened(problem, cover.bound())
+            best = found if found.value[0] > best.value[0] else best
+            reached = max(float(best.value[0]) ** 2, ceiling * (1 - self.tol / 50))
 
     def _cover(self, problem: Problem, shapes: Floats) -> Cover:
-        return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self.mapper)
+        return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self._mapper)
 
     def _attained(self, problem: Problem, shapes: Floats) -> float:
         line, residual = problem.line, problem.residual(shapes)

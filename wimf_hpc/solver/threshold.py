@@ -13,6 +13,8 @@ from wimf_hpc.solver.spectrum import Spectrum
 
 _RUNG = 2**0.25
 _LONGEST_STRIDE = 4
+_STEPS_PER_RUNG = 1000
+STEPS_TO_CERTIFY = 3000
 
 
 def lowest_lam(spectrum: Spectrum, gamma: float, tol: float) -> float:
@@ -47,11 +49,15 @@ def walk(optimiser: Optimiser, lowest: Problem) -> tuple[Problem, Outcome]:
         used = shapes.shape[1] / optimiser.budget
         stride = _LONGEST_STRIDE if used < 0.5 else 2 if used < 0.8 else 1
         lower = max(rung - stride, (rung + too_low) // 2 if too_low >= 0 else 0)
+        optimiser.allow(_STEPS_PER_RUNG)
         trial = optimiser.grow(at(lower), moved(shapes, lower - rung), ROUGH / 3)
-        if trial.shape[1] > optimiser.budget:
+        if trial.shape[1] > optimiser.budget or optimiser.is_exhausted:
             too_low = lower
         else:
             rung, shapes = lower, trial
-    while (outcome := optimiser.certify(at(rung), optimiser.grow(at(rung), shapes, 2e-3))) is None:
+    while True:
+        optimiser.allow(STEPS_TO_CERTIFY)
+        shapes = optimiser.grow(at(rung), shapes, 2e-3)
+        if outcome := optimiser.certify(at(rung), shapes):
+            return at(rung), outcome
         rung, shapes = rung + 1, moved(shapes, 1)
-    return at(rung), outcome

@@ -1,7 +1,7 @@
 """Choosing gamma and the boundary from the shapes that the data show at their main frequencies.
 
 The Helmholtz equation gives each frequency one wavenumber, so these probes are the shapes that
-the filter A(kappa)^-1 has to pass. gamma is the largest that still passes most of them, and the
+the filter A(kappa)^-1 has to pass. gamma is the largest that still passes nearly all of them, and the
 ends are fixed or free only if the probes lose next to nothing by that.
 """
 
@@ -15,7 +15,8 @@ from wimf_hpc.settings.solving import MAX_GAMMA
 from wimf_hpc.solver.line import Line, passband
 from wimf_hpc.solver.spectrum import Spectrum
 
-_PASSED = 0.8
+# Asking less of the filter splits modes over many components; asking more lets noise in.
+_PASSED_ON_AVERAGE, _PASSED_AT_LEAST = 0.975, 0.9
 _DIRECTIONS = 12
 _STEP = 4.0
 
@@ -64,8 +65,12 @@ class _Probes:
     def signal(self) -> Floats:
         return np.maximum(1 - self.noise * len(self.shapes), 0.05)
 
-    def mean(self, shares: Floats) -> float:
-        return float(shares @ self.signal / self.signal.sum())
+    def are_enough(self, shares: Floats) -> bool:
+        """Whether the shares passed are high enough, give or take the scatter of the noise."""
+        signal, scatter = self.signal, self.noise * np.sqrt(2 * len(self.shapes))
+        average = (shares @ signal + 2 * np.linalg.norm(scatter)) / signal.sum()
+        least = (shares + 3 * scatter / signal).min()
+        return bool(average >= _PASSED_ON_AVERAGE and least >= _PASSED_AT_LEAST)
 
 
 def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
@@ -99,10 +104,10 @@ def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
 
 def _highest_gamma(probes: _Probes, line: Line) -> tuple[float, Floats]:
     """Narrow the filter until it cuts into the probes, or parts even neighbouring wavenumbers."""
-    gamma, kappa, bin_width = 1 / _STEP, line.kappa(probes.shapes), np.pi / line.sensors
+    gamma, kappa, bin_width = 1.0, line.kappa(probes.shapes), np.pi / line.sensors
     while gamma * _STEP <= MAX_GAMMA:
         shares, tuned = probes.passed(line, kappa, gamma * _STEP)
-        if probes.mean(np.minimum(shares, 1)) < _PASSED or shares.min() < _PASSED / 2:
+        if not probes.are_enough(shares):
             break
         gamma, kappa = gamma * _STEP, tuned
         finest = bin_width * (np.sqrt(kappa * (4 - kappa)).min() + bin_width)

@@ -1,0 +1,96 @@
+"""The polar problem and the filter, for use outside a factorization."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wimf_hpc.arrays import Floats
+from wimf_hpc.errors import InputError
+from wimf_hpc.settings.base import checked
+from wimf_hpc.settings.solving import BOUNDARIES, MAX_GAMMA, Solving
+from wimf_hpc.settings.values import between, number, one_of, positive
+from wimf_hpc.solver import inputs
+from wimf_hpc.solver.gram import Data
+from wimf_hpc.solver.line import Line
+from wimf_hpc.solver.optimise import Optimiser
+from wimf_hpc.solver.problem import Problem
+from wimf_hpc.solver.threads import blas_threads, over_kappa
+
+
+@dataclass(frozen=True, eq=False)
+class Polar:
+    """`value` = spatial' R temporal / lam, with spatial' A spatial = 1 and |temporal| = 1.
+
+    No pair of vectors at any wavenumber does better than `bound`.
+    """
+
+    value: float
+    bound: float
+    wavenumber: float
+    spatial: Floats
+    temporal: Floats
+
+
+def solve_polar(
+    residual: Any,
+    gamma: float,
+    lam: float = 1.0,
+    boundary: str = "open",
+    dx: float = 1.0,
+    tol: float = 1e-2,
+    *,
+    threads: int | None = None,
+) -> Polar:
+    """The largest |A(kappa)^-1/2 R|_2 / lam over all kappa, with a bound within 1 + tol of it.
+
+    Examples
+    --------
+    >>> wave = np.cos(0.5 * np.arange(50))[:, None]
+    >>> polar = solve_polar(wave / np.linalg.norm(wave), gamma=1e4)
+    >>> round(polar.value, 3), round(polar.wavenumber, 3)
+    (1.0, 0.5)
+    """
+    residual, places = inputs.located(residual, dx, None)
+    gamma, lam = checked("gamma", gamma, between(0, MAX_GAMMA)), checked("lam", lam, positive)
+    line = Line(len(residual), checked("boundary", boundary, one_of(*BOUNDARIES)), places)
+    threads = inputs.checked_threads(threads)
+    with blas_threads(threads):
+        data = Data(residual)
+    if not data.energy:
+        return Polar(0.0, 0.0, 0.0, np.zeros(data.sensors), np.zeros(data.samples))
+    problem = Problem(data.gram, line, 1 / line.root_width, float(np.sqrt(data.energy)), gamma)
+    with over_kappa(threads) as mapper:
+        optimiser = Optimiser(1, Solving(tol=tol).tol, mapper)
+        peaks, bound = optimiser.polar(problem, np.empty((data.sensors, 0)))
+    spatial = peaks.shapes[:, :1] / line.root_width[:, None]
+    temporal = data.histories(spatial)[:, 0]
+    size = float(np.linalg.norm(temporal))
+    return Polar(
+        value=size * data.unit / lam,
+        bound=bound * problem.lam * data.unit / lam,
+        wavenumber=float(line.wavenumber(peaks.kappa)[0]),
+        spatial=spatial[:, 0],
+        temporal=temporal / size,
+    )
+
+
+def filter_response(wavenumbers: ArrayLike, centre: float, gamma: float, dx: float = 1.0) -> Floats:
+    """The gain of A^-1/2, tuned to the wavenumber `centre`, for waves of these wavenumbers.
+
+    Wavenumbers are in rad/m. In kappa = 2 - 2 cos(k dx) this is a first-order Butterworth
+    band-pass with the half width 1 / sqrt(gamma).
+
+    Examples
+    --------
+    >>> filter_response([1.0, 1.1], centre=1.0, gamma=100).round(2).tolist()
+    [1.0, 0.5]
+    """
+    gamma, dx = checked("gamma", gamma, between(0, MAX_GAMMA)), checked("dx", dx, positive)
+    try:
+        angles = np.asarray(wavenumbers, dtype=float) * dx
+    except (TypeError, ValueError):
+        raise InputError("wavenumbers must be numbers, in rad/m.") from None
+    detuning = 2 * (np.cos(checked("centre", centre, number) * dx) - np.cos(angles))
+    return 1 / np.sqrt(1 + gamma * detuning**2)
