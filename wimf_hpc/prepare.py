@@ -128,7 +128,7 @@ def _gains(gains: tuple[float, ...], sensors: int, rows: Integers) -> np.ndarray
 
 def _band_filter(preparation: Preparation, dt: float | None) -> tuple[np.ndarray, int] | None:
     """A Butterworth filter's sections, and the samples that it takes to settle."""
-    low, high = preparation.band or ("", "")
+    low, high = preparation.band or (0.0, 0.0)
     edges = [edge for edge in (low, high) if edge]
     if not edges:
         return None

@@ -4,9 +4,7 @@ import codecs
 import logging
 import re
 from pathlib import Path
-from typing import TextIO
-
-from wimf_hpc.errors import InputError
+from typing import Any, TextIO
 
 log = logging.getLogger(__name__)
 
@@ -23,16 +21,21 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     """The file's text, with every line ending as a newline."""
     encoding, guessed = detect_encoding(Path(path), encoding)
     if guessed:
-        log.warning("%s is not UTF-8, and is read as %s. Save it as UTF-8.", path, encoding)
-    try:
-        with open_text(Path(path), encoding) as stream:
-            return stream.read().lstrip("\ufeff").rstrip("\x1a\0")
-    except UnicodeError:
-        raise InputError(f"{path} is not valid {encoding} text. Save it as UTF-8.") from None
+        log.warning("%s is not valid UTF-8, and is read as %s. Save it as UTF-8.", path, encoding)
+    with open_text(Path(path), encoding) as stream:
+        return stream.read().lstrip("\ufeff").rstrip("\x1a\0")
 
 
 def open_text(path: Path, encoding: str) -> TextIO:
-    return path.open(encoding=encoding, newline=None)
+    """A byte that the encoding lacks is read as Western Windows would."""
+    return path.open(encoding=encoding, errors="wimf-stray", newline=None)
+
+
+def _stray(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("wimf-stray", _stray)
 
 
 def detect_encoding(path: Path, fallback: str | None = None) -> tuple[str, bool]:
@@ -65,6 +68,9 @@ def marked_encoding(head: bytes) -> str | None:
 
 def _code_page(block: bytes) -> str:
     """Lone accents say too little for statistics, and are nearly always Western Windows."""
+    text = block.decode(errors="replace")
+    if len(re.findall(r"[^\x00-\x7f]", text)) > 4 * text.count("\ufffd"):
+        return "utf-8"  # With a stray byte or two.
     if re.search(rb"[\x80-\xff]{3}", block):
         from charset_normalizer import from_bytes
 

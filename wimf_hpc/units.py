@@ -17,6 +17,7 @@ _SECONDS = _spelled(
         "d day days": 86400.0,
     }
 )
+_HERTZ = _spelled({"hz hertz 1/s s/s sps samples/s": 1.0, "khz ks/s": 1e3, "mhz ms/s": 1e6})
 _METRES = _spelled(
     {
         "um μm micrometre micrometres micrometer micrometers micron microns": 1e-6,
@@ -36,6 +37,10 @@ def seconds_per(unit: object) -> float | None:
     (1e-06, None)
     """
     return _SECONDS.get(str(unit).strip().casefold())
+
+
+def hertz_per(unit: object) -> float | None:
+    return _HERTZ.get(str(unit).strip().casefold())
 
 
 def metres_per(unit: object) -> float | None:

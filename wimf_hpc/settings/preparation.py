@@ -28,13 +28,16 @@ def span(parse_end: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, Any]]:
     return parse
 
 
+def number_range(item: str) -> range:
+    """One number from 1, or a run of them such as "20-24" or "9-2"."""
+    ends = [whole(1, _LAST_SENSOR)(end) for end in _SEPARATOR.split(item, maxsplit=1)]
+    step = 1 if ends[0] <= ends[-1] else -1
+    return range(ends[0], ends[-1] + step, step)
+
+
 def sensor_numbers(value: Any) -> tuple[int, ...]:
     """Numbers and ranges, as in "3,7,20-24"."""
-    numbers: set[int] = set()
-    for item in several(str)(value):
-        ends = [whole(1, _LAST_SENSOR)(end) for end in _SEPARATOR.split(item, maxsplit=1)]
-        numbers.update(range(min(ends), max(ends) + 1))
-    return tuple(sorted(numbers))
+    return tuple(sorted({number for item in several(str)(value) for number in number_range(item)}))
 
 
 def frequency(value: Any) -> float:

@@ -20,8 +20,7 @@ class Axes:
 
 def find_axes(shape: Sequence[int], names: Sequence[str | None], reading: Reading) -> Axes:
     """Options decide first, then names, then what is left over."""
-    listed = ", ".join(f"{name or axis}: {shape[axis]}" for axis, name in enumerate(names))
-    given = _given(names, reading, listed)
+    listed, given = _listed(shape, names), given_axes(shape, names, reading)
     free = [axis for axis in range(len(shape)) if axis not in given.values()]
     for axis in [axis for axis in free if shape[axis] == 1]:
         if len(free) + len(given) > 3 and role_of(names[axis]) is None:
@@ -44,7 +43,10 @@ def find_axes(shape: Sequence[int], names: Sequence[str | None], reading: Readin
     return Axes(found["space"], found["time"], found.get("measurement"), assumed)
 
 
-def _given(names: Sequence[str | None], reading: Reading, listed: str) -> dict[str, int]:
+def given_axes(
+    shape: Sequence[int], names: Sequence[str | None], reading: Reading
+) -> dict[str, int]:
+    """The axis of each role that an option names."""
     spellings = {str(axis - back): axis for axis in range(len(names)) for back in (0, len(names))}
     spellings |= {name.lower(): axis for axis, name in enumerate(names) if name}
     given: dict[str, int] = {}
@@ -53,8 +55,8 @@ def _given(names: Sequence[str | None], reading: Reading, listed: str) -> dict[s
             continue
         if option.lower() not in spellings or spellings[option.lower()] in given.values():
             raise InputError(
-                f"--{role}-axis cannot be {option}: the axes are ({listed}), and each has one "
-                "role. Give a name, or a number from 0."
+                f"--{role}-axis cannot be {option}: the axes are ({_listed(shape, names)}), and "
+                "each has one role. Give a name, or a number from 0."
             )
         given[role] = spellings[option.lower()]
     return given
@@ -76,6 +78,10 @@ def _named(
     if "measurement" not in roles and "measurement" in (role_of(names[axis]) for axis in free):
         raise _unclear(listed, "space" if "time" in found else "time")
     return found
+
+
+def _listed(shape: Sequence[int], names: Sequence[str | None]) -> str:
+    return ", ".join(f"{name or axis}: {shape[axis]}" for axis, name in enumerate(names))
 
 
 def _unclear(listed: str, role: str) -> InputError:

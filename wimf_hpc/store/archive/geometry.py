@@ -1,11 +1,13 @@
 """What the measurements of a written archive have in common."""
 
+import unicodedata
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import zarr
 
+from wimf_hpc.errors import InputError
 from wimf_hpc.store.archive.chunks import fetch
 from wimf_hpc.store.archive.grid import same_positions, same_step
 from wimf_hpc.store.archive.sampling import even_spacing
@@ -30,6 +32,15 @@ class Geometry:
     names: tuple[str, ...] = ()
     gaps: tuple[tuple[int, float], ...] = ()
 
+    def __str__(self) -> str:
+        return f"{self.sensors} sensors x {self.samples} samples, {self._places()}, {self._rate()}"
+
+    def check(self, other: "Geometry") -> None:
+        if difference := self.difference(other):
+            unequal = f"{other.samples} samples" in difference
+            remedy = "It may be half written; or see --samples." if unequal else ""
+            raise InputError(f"It has {difference}. {remedy or 'Give it an archive of its own.'}")
+
     def difference(self, other: "Geometry") -> str | None:
         """In words, what keeps a measurement of the `other` geometry out of this archive."""
         if other.sensors != self.sensors:
@@ -42,14 +53,17 @@ class Geometry:
             return f"gaps in time ({len(other.gaps)}) unlike the archive's ({len(self.gaps)})"
         if not same_positions(self.positions, other.positions):
             return f"{other._places()}, where the archive has {self._places()}"
-        if self.units and other.units and self.units != other.units:
+        if self.units and other.units and _plain(self.units) != _plain(other.units):
             return f"values in {other.units}, where the archive has {self.units}"
         return None
 
-    def store_in(self, root: zarr.Group) -> None:
-        """Describe the array `data`, and give it its coordinates."""
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """Those of the array `data`."""
         described = {"units": self.units, "sensor_names": list(self.names)}
-        root["data"].update_attributes({key: value for key, value in described.items() if value})
+        return {key: value for key, value in described.items() if value}
+
+    def store_coordinates(self, root: zarr.Group) -> None:
         if self.positions is not None:
             _coordinate(root, "space", self.sensors, units="m")[:] = self.positions
         if self.dt is not None:
@@ -82,7 +96,11 @@ class Geometry:
             return "an unknown spacing"
         step = even_spacing(self.positions)
         spacing = "uneven steps" if step is None else f"steps of {step:.8g} m"
-        return f"sensors from {self.positions[0]:.8g} m in {spacing}"
+        return f"{spacing} from {self.positions[0]:.8g} m"
+
+
+def _plain(units: str) -> str:
+    return unicodedata.normalize("NFKC", units).casefold().replace("^", "").replace(" ", "")
 
 
 def _coordinate(root: zarr.Group, name: str, size: int, **attrs: Any) -> zarr.Array:

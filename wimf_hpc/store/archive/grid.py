@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from wimf_hpc.arrays import Floats
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
-from wimf_hpc.store.archive.sampling import even_spacing
+from wimf_hpc.store.archive.sampling import even_spacing, evened
 from wimf_hpc.store.archive.variables import Variable
 
 SAME_STEP = 1e-4  # Relative. Instruments' clocks and stored steps agree to better than this.
@@ -42,7 +41,9 @@ class Grid:
             for v in variables
         )
 
-    def _place(self, variable: Variable, given: float | None) -> tuple[Floats | None, float | None]:
+    def _place(
+        self, variable: Variable, given: float | None
+    ) -> tuple[np.ndarray | None, float | None]:
         stored, counted = variable.positions, np.arange(variable.sensors)
         step = None if stored is None else even_spacing(stored)
         known = variable.stated_dx if stored is None else step and abs(step)
@@ -57,15 +58,13 @@ class Grid:
                 "The spacing is unknown, so lengths are in sensor spacings. Give --dx in metres."
             )
             return None, None
-        stored = stored.astype(float)
         if step is not None:
-            exact = stored[0] + step * counted
-            return (stored if np.allclose(stored, exact, 0, 1e-9 * abs(step)) else exact), abs(step)
+            return evened(stored), abs(step)
         steps = np.diff(np.sort(stored))
         if not (len(steps) and (steps > 0).all()):
             self.obstacle = "The sensors' positions repeat or are missing. Mend them, or give --dx."
             return None, None
-        return stored, float(np.median(steps))
+        return stored.astype(float), float(np.median(steps))
 
     def _rate(self, variable: Variable, given: float | None) -> float | None:
         stored = variable.clock.dt
@@ -85,7 +84,7 @@ class Grid:
                 "append. They are left until they have one."
             )
         gaps = len(clock.runs) - 1
-        if not clock.even or gaps > 0.1 * variable.samples:
+        if clock.is_irregular:
             if reading.dt is None:
                 self.obstacle = (
                     f"{name} is sampled unevenly, or its times do not increase. Resample it, or "

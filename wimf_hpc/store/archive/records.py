@@ -17,7 +17,7 @@ def stack_labels(stack: Variable, warnings: list[str]) -> np.ndarray:
     axis = stack.axes.measurement
     assert axis is not None
     count = stack.array.shape[axis]
-    coordinate = stack.along(axis).get(stack.names[axis] or "")
+    coordinate = stack.label_array
     if coordinate is None:
         return np.arange(count)
     raw = fetch(coordinate, slice(count))

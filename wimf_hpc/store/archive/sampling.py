@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from wimf_hpc.arrays import Floats
-from wimf_hpc.units import metres_per, seconds_per
+from wimf_hpc.units import hertz_per, metres_per, seconds_per
 
 _DX_NAMES = ("dx", "spacing", "channelspacing", "sensorspacing", "spatialsamplinginterval", "pitch")
 _DT_NAMES = ("dt", "samplinginterval", "sampleinterval", "timestep", "deltat", "samplingperiod")
@@ -35,6 +35,16 @@ class Clock:
     @classmethod
     def regular(cls, dt: float | None, samples: int) -> "Clock":
         return cls(dt, (Run(0, samples, 0.0),))
+
+    @property
+    def is_irregular(self) -> bool:
+        """Whether the steps vary, or break too often to speak of gaps."""
+        return not self.even or len(self.runs) - 1 > 0.1 * self.runs[-1].stop
+
+    @property
+    def steps_back(self) -> bool:
+        pairs = itertools.pairwise(self.runs)
+        return any(b.time < a.time + (b.start - a.start) * (self.dt or 0) for a, b in pairs)
 
     def taken_as_even(self) -> "Clock":
         return Clock(self.dt, (Run(0, self.runs[-1].stop, self.runs[0].time),), True, self.origin)
@@ -92,6 +102,15 @@ def even_spacing(positions: np.ndarray) -> float | None:
     return math.copysign(simplest(abs(step), _doubt(values, strays)), step)
 
 
+def evened(positions: np.ndarray) -> Floats:
+    """The positions, without the rounding that would make an even line look uneven."""
+    values, step = positions.astype(float), even_spacing(positions)
+    if step is None:
+        return values
+    exact = values[0] + step * np.arange(len(values))
+    return values if np.allclose(values, exact, 0, 1e-9 * abs(step)) else exact
+
+
 def simplest(step: float, doubt: float) -> float:
     """The step, or the rate, with the fewest digits within `doubt`.
 
@@ -120,12 +139,12 @@ def stated_steps(attrs: Mapping[str, Any]) -> tuple[float | None, float | None]:
                 return value
         return None
 
-    rate = first(_RATE_NAMES, "hz", lambda unit: {"khz": 1e3, "mhz": 1e6}.get(str(unit).lower(), 1))
+    rate = first(_RATE_NAMES, "hz", hertz_per)
     dt = first(_DT_NAMES, "s", seconds_per) or (1 / rate if rate else None)
     return first(_DX_NAMES, "m", metres_per), dt
 
 
-def _seconds(values: np.ndarray, zero: Any, unit: float) -> Floats:
+def _seconds(values: np.ndarray, zero: Any, unit: float) -> np.ndarray:
     if values.dtype.kind in "mM":
         return (values if zero is None else values - zero) / np.timedelta64(1, "s")
     return (values.astype(float) if zero is None else values.astype(np.int64) - int(zero)) * unit

@@ -96,21 +96,18 @@ def _survey(archive: Archive) -> tuple[dict[str, Any], list[str]]:
 def _faults(y: np.ndarray) -> tuple[Flags, Flags, Flags]:
     """Dead, clipped and gappy sensors."""
     low, high = np.fmin.reduce(y, axis=1), np.fmax.reduce(y, axis=1)
-    dead = ~(high > low)
-    clipped = _piles_up(y, high) | _piles_up(-y, -low)
+    dead, level = ~(high > low), 1e-7 * (high - low)
+    clipped = _piles_up(y, high, level) | _piles_up(-y, -low, level)
     return dead, clipped & ~dead, ~np.isfinite(y).all(axis=1) & ~dead
 
 
-def _piles_up(y: np.ndarray, top: np.ndarray) -> Flags:
-    """Clipping holds the extreme for successive samples, and more often than the levels below.
-
-    A pure tone repeats its extreme but does not hold it, and coarse counts crowd every level.
-    """
-    at_top = y == top[:, None]
+def _piles_up(y: np.ndarray, top: np.ndarray, level: np.ndarray) -> Flags:
+    """Clipping crowds the extreme alone. A tone, or coarse counts, crowd the next level too."""
+    at_top = y >= (top - level)[:, None]
     below = np.fmax.reduce(np.where(at_top, np.nan, y), axis=1)
-    count, rivals = at_top.sum(axis=1), (y == below[:, None]).sum(axis=1)
-    held = (at_top[:, 1:] & at_top[:, :-1]).any(axis=1) | (count > 0.01 * y.shape[1]) & (rivals < 2)
-    return held & (count >= 5) & (count > 3 * rivals) & (top != 0)
+    count = at_top.sum(axis=1)
+    rivals = (y >= (below - level)[:, None]).sum(axis=1) - count
+    return (count >= 5) & (count > 3 * rivals) & (top != 0)
 
 
 def _ranges(numbers: list[int]) -> str:

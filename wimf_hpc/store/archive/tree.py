@@ -127,7 +127,7 @@ def _member_names(group: zarr.Group) -> list[str]:
     names = set(sync(listing()))
     if isinstance(group.store, FsspecStore):
         consolidated = group.metadata.consolidated_metadata
-        names = {unquote(name) for name in names if "?" not in name}
+        names = {unquote(name).strip("/") for name in names if "?" not in name}
         names.update(_USUAL_NAMES, consolidated.metadata if consolidated else ())
     return sorted(name for name in names if name and name[0] != "." and name not in _METADATA)
 

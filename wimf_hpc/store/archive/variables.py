@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import zarr
@@ -45,12 +46,12 @@ def choose_arrays(tree: Tree, variable: str | None) -> tuple[list[str], bool]:
         path = wanted if wanted in tree.unreadable else next(iter(tree.unreadable))
         raise InputError(f"Cannot read {path or 'the array'}: {tree.unreadable[path]}.")
     if not paths:
-        raise InputError("The archive has no array of numbers with a space and a time axis.")
+        raise InputError("There is no array of numbers with a space and a time axis.")
     if variable is not None:
         patterns = (wanted, f"{wanted}/*", f"*/{wanted}")
         if matches := [path for path in paths if any(fnmatchcase(path, p) for p in patterns)]:
             return matches, True
-        raise InputError(f"The archive has no array {variable}. Give --variable one of: {listed}.")
+        raise InputError(f"There is no array {variable}. Give --variable one of: {listed}.")
     most = max(min(len(shape), 3) for shape in shapes.values())
     paths = [path for path in paths if len(shapes[path]) >= most]
     numbered = len({re.sub(r"\d+", "0", path) for path in paths}) == 1
@@ -62,7 +63,7 @@ def choose_arrays(tree: Tree, variable: str | None) -> tuple[list[str], bool]:
     if math.prod(shapes[largest]) >= _DWARFS * math.prod(shapes[others[-1]]):
         return [largest], False
     raise InputError(
-        f"The archive has several arrays: {listed}. Choose one with --variable NAME, or take "
+        f"There are several arrays: {listed}. Choose one with --variable NAME, or take "
         "each as a measurement with --variable '*'."
     )
 
@@ -113,8 +114,8 @@ class Variable:
     def positions(self) -> np.ndarray | None:
         """In metres. Channel numbers are not positions."""
         for name, array in self.along(self.axes.space).items():
-            own, unit = name == self.names[self.axes.space], array.attrs.get("units")
-            placed = stem(name) in POSITION_NAMES
+            own, unit = name == self.names[self.axes.space], _unit(name, array)
+            placed = stem(name) in POSITION_NAMES and _coordinate_role(name)
             if array.dtype.kind not in "iuf" or not (own or placed):
                 continue
             values = decode(array, fetch(array))
@@ -129,9 +130,9 @@ class Variable:
     @cached_property
     def clock(self) -> Clock:
         for name, array in self.along(self.axes.time).items():
-            if name != self.names[self.axes.time] and role_of(name) != "time":
+            if name != self.names[self.axes.time] and _coordinate_role(name) != "time":
                 continue
-            unit = array.attrs.get("units")
+            unit = _unit(name, array)
             scale = 1.0 if not unit or " since " in str(unit) else seconds_per(unit)
             length = min(written_length(array), self.samples)
             if scale and length and array.dtype.kind in "iufmM":
@@ -139,6 +140,11 @@ class Variable:
                 if unit or clock.dt != 1 or (array.dtype.kind not in "iu" and not self.stated_dt):
                     return clock
         return Clock.regular(self.stated_dt, self.samples)
+
+    @cached_property
+    def label_array(self) -> zarr.Array | None:
+        axis = self.axes.measurement
+        return None if axis is None else self.along(axis).get(self.names[axis] or "")
 
     @cached_property
     def start(self) -> np.datetime64 | None:
@@ -154,10 +160,11 @@ def axis_names(tree: Tree, path: str) -> tuple[str | None, ...]:
     names, shape = list(dimension_names(tree.arrays[path])), tree.arrays[path].shape
     if any(names):
         return tuple(names)
-    for name, array in tree.beside(path).items():
-        if (role := role_of(name)) is None or role in map(role_of, names):
+    beside = tree.beside(path)
+    for name in sorted(beside, key=lambda name: role_of(name) != "time"):
+        if (role := _coordinate_role(name)) is None or role in map(role_of, names):
             continue
-        fitting = [axis for axis, size in enumerate(shape) if size == array.shape[0]]
+        fitting = [axis for axis, size in enumerate(shape) if size == beside[name].shape[0]]
         usual = len(shape) - {"time": 1, "space": 2, "measurement": 3}[role]
         # Labels may lag behind an append, and then fit no axis.
         lagging = name == "measurement" and usual >= 0
@@ -165,6 +172,18 @@ def axis_names(tree: Tree, path: str) -> tuple[str | None, ...]:
         if (axis in fitting or lagging) and names[axis] is None:
             names[axis] = name
     return tuple(names)
+
+
+def _coordinate_role(name: str) -> str | None:
+    """Numbered vectors, such as ch1 and T2, are signals."""
+    return None if re.search(r"\d", name) else role_of(name)
+
+
+def _unit(name: str, array: zarr.Array) -> Any:
+    """As an attribute, or in a name such as time_ms."""
+    suffix = re.findall(r"[_ (\[]+(\w+?)[)\]]?$", name)
+    named = [unit for unit in suffix if seconds_per(unit) or metres_per(unit)]
+    return array.attrs.get("units", array.attrs.get("unit")) or next(iter(named), None)
 
 
 def written_length(coordinate: zarr.Array) -> int:

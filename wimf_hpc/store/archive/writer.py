@@ -5,8 +5,8 @@ import os
 import shutil
 import time
 import warnings
-from collections.abc import Iterable, Mapping
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -52,8 +52,9 @@ class ArchiveWriter:
             raise InputError(f"An archive is written as a folder on disk, which {path} is not.")
         self.path = Path(path).resolve()
         self.geometry: Geometry | None = None
-        self._attrs, self._units, self._overwrite = dict(attrs or {}), dict(units or {}), overwrite
-        self._count = 0
+        self.attrs, self._units, self._overwrite = dict(attrs or {}), dict(units or {}), overwrite
+        self.scratch = self._beside("scratch")  # A folder for the caller's temporary files.
+        self._count, self._together = 0, False
         self._waiting: list[dict[str, Any]] = []
         self._committed_at = time.monotonic()
 
@@ -62,7 +63,9 @@ class ArchiveWriter:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             busy = f"Another run is writing {self.path}. Let it finish."
             stack.enter_context(locked(self._beside("lock"), busy=busy))
-            shutil.rmtree(self._beside("partial"), ignore_errors=True)
+            shutil.rmtree(self.scratch, ignore_errors=True)
+            self.scratch.mkdir()
+            stack.callback(shutil.rmtree, self.scratch, ignore_errors=True)
             if self.path.exists() and (self.path.is_file() or any(self.path.iterdir())):
                 self._open()
             self._held = stack.pop_all()
@@ -71,6 +74,8 @@ class ArchiveWriter:
     def __exit__(self, *failure: object) -> None:
         with self._held:
             self.commit()
+            if self.geometry is not None and not self._count:
+                self._discard()
 
     def __len__(self) -> int:
         return self._count + len(self._waiting)
@@ -87,15 +92,29 @@ class ArchiveWriter:
         `label` is a datetime64, a text or a number, and so is each condition.
         """
         blocks = [values] if isinstance(values, np.ndarray) else values
-        if self.geometry is None:
+        if self.geometry is None or not len(self):
             with writing(self.path):
+                if self.geometry is not None:  # Its first measurement failed.
+                    self._discard()
                 self._create(geometry, label)
-        elif difference := self.geometry.difference(geometry):
-            raise InputError(f"It has {difference}. Put it in an archive of its own.")
+        else:
+            self.geometry.check(geometry)
         self._write(blocks, len(self))
         self._waiting.append({"measurement": label, **(conditions or {})})
-        if time.monotonic() - self._committed_at > _COMMIT_SECONDS:
-            self.commit()
+        self._commit_if_due()
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Of the measurements appended in this context, the archive gets all or none."""
+        before, self._together = len(self._waiting), True
+        try:
+            yield
+        except BaseException:
+            del self._waiting[before:]
+            raise
+        finally:
+            self._together = False
+        self._commit_if_due()
 
     def column(self, name: str) -> np.ndarray | None:
         """The committed labels ("measurement"), or the values of a condition."""
@@ -109,6 +128,29 @@ class ArchiveWriter:
             array = self._columns().get(name) or self._new_column(self._root, name, values[0])
             self._fill(array, 0, values)
             self._consolidate()
+
+    def supply(self, dx: float | None, dt: float | None) -> dict[str, float]:
+        """Give the archive a spacing or a rate that it lacks, and say which it took."""
+        if (known := self.geometry) is None:
+            return {}
+        offers = {"dx": known.positions is None and dx, "dt": known.dt is None and dt}
+        if not (taken := {name: step for name, step in offers.items() if step}):
+            return {}
+        positions = taken["dx"] * np.arange(known.sensors) if "dx" in taken else None
+        lacking = Geometry(known.sensors, known.samples, positions, taken.get("dt"))
+        with writing(self.path):
+            aside = self.scratch / "coordinates"
+            lacking.store_coordinates(zarr.create_group(aside, overwrite=True))
+            flush_tree(aside)
+            for folder in filter(Path.is_dir, aside.iterdir()):
+                folder.rename(self.path / folder.name)
+            self._load()
+        return taken
+
+    def annotate(self, attrs: Mapping[str, Any]) -> None:
+        with writing(self.path):
+            self._root.update_attributes(dict(attrs))
+            self._load()
 
     def commit(self) -> None:
         """Make the appended measurements part of the archive."""
@@ -129,10 +171,14 @@ class ArchiveWriter:
             self._consolidate()
         self._committed_at = time.monotonic()
 
+    def _commit_if_due(self) -> None:
+        if not self._together and time.monotonic() - self._committed_at > _COMMIT_SECONDS:
+            self.commit()
+
     def _open(self) -> None:
         try:
-            self._root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
-            ours = check_version(self._root.attrs, self.path)
+            root: Any = zarr.open_group(self.path, mode="r", use_consolidated=False)
+            ours = check_version(root.attrs, self.path)
         except (FileNotFoundError, NotADirectoryError, zarr.errors.BaseZarrError):
             ours = False
         if not ours:
@@ -140,11 +186,19 @@ class ArchiveWriter:
                 f"{self.path} exists and was not written by wimf-hpc, so it is left alone. "
                 "Choose another output."
             )
-        if self._overwrite:
-            shutil.rmtree(self.path.rename(self._beside("partial")))
-            return
+        if self._overwrite or not root["data"].shape[0]:
+            self._discard()
+        else:
+            self._load()
+
+    def _discard(self) -> None:
+        shutil.rmtree(self.path.rename(self.scratch / "archive"))
+        self.geometry = None
+
+    def _load(self) -> None:
+        self._root = zarr.open_group(self.path, mode="r+", use_consolidated=False)
         self._data = zarr.open_array(self._root.store, path="data", mode="r+")
-        self._count = self._data.shape[0]
+        self._count, self.attrs = self._data.shape[0], dict(self._root.attrs)
         self.geometry = Geometry.stored_in(self._root)
         for array in self._columns().values():  # A kill may have left some ahead of the data.
             if array.shape[0] != self._count:
@@ -153,8 +207,8 @@ class ArchiveWriter:
 
     def _create(self, geometry: Geometry, label: Any) -> None:
         """Built aside and renamed, so that an archive is never seen half made."""
-        partial = self._beside("partial")
-        attrs = {**self._attrs, FORMAT_KEY: FORMAT, "wimf_version": __version__}
+        partial = self.scratch / "archive"
+        attrs = {**self.attrs, FORMAT_KEY: FORMAT, "wimf_version": __version__}
         root = zarr.create_group(partial, attributes=attrs, overwrite=True)
         rows = min(geometry.sensors, 1024)
         pieces = math.ceil(rows * geometry.samples * geometry.dtype.itemsize / _CHUNK_BYTES)
@@ -166,14 +220,14 @@ class ArchiveWriter:
             fill_value=np.nan,
             compressors=_COMPRESSORS,
             dimension_names=("measurement", "space", "time"),
+            attributes=geometry.attributes,
         )
-        geometry.store_in(root)
+        geometry.store_coordinates(root)
         self._new_column(root, "measurement", label)
         flush_tree(partial)
         partial.rename(self.path)
         flush(self.path.parent)
-        self._overwrite = False
-        self._open()
+        self._load()
 
     def _write(self, blocks: Iterable[np.ndarray], index: int) -> None:
         data = _with_length(self._data, index + 1)

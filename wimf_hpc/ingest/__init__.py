@@ -1,0 +1,5 @@
+"""Instrument files to an archive."""
+
+from wimf_hpc.ingest.run import Summary, ingest
+
+__all__ = ["Summary", "ingest"]

@@ -1,0 +1,163 @@
+"""Delimited text, LabVIEW's included. Rows are time unless the options say otherwise."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from wimf_hpc.ingest.channels import picked_channels
+from wimf_hpc.ingest.disk import DiskArray
+from wimf_hpc.ingest.recording import BLOCK_VALUES, Recording, Source
+from wimf_hpc.ingest.text import labview
+from wimf_hpc.ingest.text.cells import Kind, kind_of, to_number
+from wimf_hpc.ingest.text.headings import COUNTER_NAMES, TIME_NAMES, split_unit, stated
+from wimf_hpc.ingest.text.table import Table
+from wimf_hpc.ingest.text.times import clock_of, counts_rows, scale_of, steps_evenly
+from wimf_hpc.store.archive.axes import given_axes
+from wimf_hpc.store.archive.sampling import Clock, stated_steps
+
+_REMARKS = {"comment", "comments", "note", "notes", "remark", "remarks", "x value"}
+
+
+def read(source: Source) -> list[Recording]:
+    table = Table(source.path, source.settings, source.notes)
+    layout = table.layout
+    axes = given_axes((0, 0), ("rows", "columns"), source.settings)
+    turned = axes.get("time") == 1 or axes.get("space") == 0
+    recording = _by_rows(table, source) if turned else _by_columns(table, source)
+    _find_time(recording, None if turned else table, source)
+    facts = stated(layout.preamble, layout.decimal)
+    recording.dx, dt = stated_steps(facts)
+    if recording.clock.dt is None and recording.clock.even:
+        recording.clock = dataclasses.replace(recording.clock, dt=dt)
+    if recording.start is None and isinstance(start := facts.get("start"), np.datetime64):
+        recording.start = start
+    if labview.is_labview(layout):
+        labview.amend(recording, layout)
+    if table.guessed and not "".join(recording.units).isascii():
+        source.notes.append(f"The text is read as {table.encoding}. If it is not, give --encoding.")
+    return [recording]
+
+
+def _by_columns(table: Table, source: Source) -> Recording:
+    layout, columns = table.layout, source.settings.columns
+    names = [split_unit(name)[0] for name in layout.names]
+    numeric = {n for n, kind in enumerate(layout.kinds) if kind in (Kind.NUMBER, Kind.BLANK)}
+    numeric -= {n for n in numeric if names[n] in _REMARKS and layout.kinds[n] is Kind.BLANK}
+    if columns:
+        timers = {n for n in numeric if n == 0 or names[n] in TIME_NAMES}
+        numeric = timers | set(picked_channels(columns, len(names), layout.names))
+    values, filled, _ = _spool(table, numeric, [], source)
+    if len(numeric) > 2 * values.shape[0]:
+        source.notes.append(
+            "Rows are taken as time. If they are sensors, give --time-axis columns."
+        )
+    # An empty column is a dead sensor if it has a name, or has values on both sides.
+    inner = range(int(filled.argmax()), len(filled) - int(filled[::-1].argmax()))
+    sensors = {n for n in numeric if names[n] or n in inner}
+    return Recording(
+        channels=len(names),
+        clock=Clock.regular(None, values.shape[0]),
+        read=lambda start, stop: values[start:stop, :].T,
+        dtype=values.dtype,
+        names=layout.names,
+        units=layout.units,
+        skipped=[n for n in range(len(names)) if n not in sensors],
+    )
+
+
+def _by_rows(table: Table, source: Source) -> Recording:
+    """Each row is a sensor, perhaps after its name. A header of numbers holds the times."""
+    layout = table.layout
+    numeric = [n for n, kind in enumerate(layout.kinds) if kind is Kind.NUMBER]
+    labels = [n for n, kind in enumerate(layout.kinds) if kind is Kind.TEXT][:1]
+    values, _, names = _spool(table, set(numeric), labels, source)
+    first, last = numeric[0], numeric[-1] + 1
+    leading = values[:, first : first + 1][:, 0]
+    headed = [kind_of(name) is Kind.NUMBER for name in layout.names[first:last]]
+    if counts_rows(leading) or (not headed[0] and all(headed[1:])):
+        first += 1
+    recording = Recording(
+        channels=values.shape[0],
+        clock=Clock.regular(None, last - first),
+        read=lambda start, stop: values[:, first + start : first + stop],
+        dtype=values.dtype,
+        names=names or [""] * values.shape[0],
+        units=[split_unit(name)[1] for name in names] or [""] * values.shape[0],
+    )
+    if all(headed[1:]):
+        times = np.array([to_number(name, layout.decimal) for name in layout.names[first:last]])
+        if not counts_rows(times):
+            scale = scale_of(times[0], "", layout.units[0])
+            recording.clock = clock_of(lambda start, stop: times[start:stop], len(times), *scale)
+    return recording
+
+
+def _spool(
+    table: Table, numeric: set[int], labels: list[int], source: Source
+) -> tuple[DiskArray, np.ndarray, list[str]]:
+    """The table's numbers on disk, which columns have any, and the rows' labels."""
+    file, rows, names = source.temporary(), 0, []
+    filled = np.zeros(len(table.layout.kinds), bool)
+    for values, texts in table.batches(numeric, labels):
+        file.write(values.tobytes())
+        rows, filled = rows + len(values), filled | ~np.isnan(values).all(axis=0)
+        names += texts[labels[0]] if labels else []
+    return DiskArray(file, (rows, len(filled)), np.dtype(float)), filled, names
+
+
+def _find_time(recording: Recording, table: Table | None, source: Source) -> None:
+    """Set the clock from the channel that is time, and mark that and counters as no sensors."""
+    samples, names = recording.clock.runs[-1].stop, [split_unit(n)[0] for n in recording.names]
+    head = recording.read(0, min(samples, max(8, BLOCK_VALUES // 8 // recording.channels)))
+    live = [n for n in range(recording.channels) if np.isfinite(head[n]).any()]
+    counters = [n for n in live if names[n] in COUNTER_NAMES and counts_rows(head[n])]
+    named = [n for n in live if names[n] in TIME_NAMES and (names[n] != "t" or _rises(head[n]))]
+    first = next((n for n in live if n not in counters), None)
+    dated = None if table is None else table.moment
+    asked = picked_channels(source.settings.columns, recording.channels, recording.names)
+    if not named and dated is None and first is not None and steps_evenly(head[first]):
+        if counts_rows(head[first]):
+            counters.append(first)
+        elif first not in asked and recording.clock.dt is None:
+            named = [first]
+            source.notes.append(
+                f"Column {first + 1} rises evenly, and is taken as time in seconds."
+            )
+    recording.skipped = [*recording.skipped, *counters, *named]
+    timers = [n for n in named if n != dated] + ([] if dated is None else [dated])
+    # A column of seconds is usually finer than one of dates, which then gives only the start.
+    origin = None if table is None else table.moments.origin
+    if not timers:
+        return
+    timer = timers[0]
+    if timer == dated:
+        scale = 1.0
+    elif source.settings.dt and recording.units[timer].lower() in ("samples", "ticks"):
+        return
+    else:
+        at_first = head[timer][np.isfinite(head[timer])][0]
+        scale, epoch = scale_of(at_first, recording.names[timer], recording.units[timer])
+        origin = (
+            epoch
+            if origin is None
+            else origin - np.timedelta64(round(at_first * scale * 1e9), "ns")
+        )
+    recording.clock = clock_of(_channel(recording, timer), samples, scale, origin)
+    recording.start = origin
+
+
+def _rises(values: np.ndarray) -> bool:
+    """T may as well be a temperature."""
+    steps = np.diff(values[np.isfinite(values)])
+    return bool((steps >= 0).all() and steps.any())
+
+
+def _channel(recording: Recording, index: int) -> Callable[[int, int], np.ndarray]:
+    step = max(1, BLOCK_VALUES // recording.channels)
+
+    def column(start: int, stop: int) -> np.ndarray:
+        edges = [(at, min(at + step, stop)) for at in range(start, stop, step)]
+        return np.concatenate([recording.read(*edge)[index].copy() for edge in edges])
+
+    return column

@@ -1,0 +1,181 @@
+"""How a table is laid out, judged from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.ingest.text.cells import Kind, decimal_mark, kind_of, tidy
+from wimf_hpc.ingest.text.headings import TIME_NAMES, looks_like_units, split_unit
+
+VALUES = (Kind.NUMBER, Kind.MOMENT)
+_DELIMITERS = ("\t", ";", "|", ",", None)  # None is any run of spaces.
+_JUDGED = 40  # Rows.
+
+
+@dataclass
+class Layout:
+    """`kinds`, `names` and `units` have an entry for each column. Data start after `skip` lines."""
+
+    delimiter: str | None
+    decimal: str
+    skip: int
+    preamble: list[list[str]]
+    kinds: list[Kind]
+    names: list[str]
+    units: list[str]
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return [tidy(cell.strip('"')) for cell in re.findall(r'"[^"]*"|[^ \t\n]+', line)]
+    rows = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
+    return [tidy(cell) for cell in next(rows, [])]
+
+
+def is_empty(row: list[str]) -> bool:
+    """Dashes all along are a rule, or a row of no units."""
+    return not any(cell.strip("-=") for cell in row)
+
+
+def is_comment(row: list[str]) -> bool:
+    """#N/A is a missing value."""
+    return row[0].startswith(("#", "%", "//", "```")) and kind_of(row[0]) is Kind.TEXT
+
+
+def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(lines, candidate))
+    if not _fit(lines, delimiter):
+        raise InputError("It has no rows of numbers in two or more columns.")
+    rows = [[] if is_empty(row := split(line, delimiter)) else row for line in lines]
+    kinds = _column_kinds(rows)
+    skip = _first_data_row(rows, kinds)
+    above = [_uncommented(line) for line in lines[:skip] if re.search(r"\w", line)]
+    names, units = _headings(above, delimiter, kinds, rows[skip])
+    if decimal is None:
+        cells = (cell for row in rows[skip:] for cell in row[:_JUDGED])
+        mark = decimal_mark((cell for cell in cells if kind_of(cell) is Kind.NUMBER), delimiter)
+    else:
+        mark = {"point": ".", "comma": ","}[decimal]
+    preamble = [split(line, delimiter) for line in above]
+    return Layout(delimiter, mark, skip, preamble, kinds, names, units)
+
+
+def _uncommented(line: str) -> str:
+    """A # that stands alone in its cell heads a column of row numbers."""
+    return re.sub(r"^\s*(#+|%+|//) *(?=[\w\"])", "", line)
+
+
+def _fit(lines: Sequence[str], delimiter: str | None) -> int:
+    """How many digits fall into clean values when the last lines are split this way."""
+    last = [line[:2000] for line in lines if re.search(r"\d", line)][-_JUDGED:]
+    rows = [row for line in last if len(row := split(line, delimiter)) > 1]
+    values = "".join(cell for row in rows for cell in row if kind_of(cell) in VALUES)
+    return sum(map(str.isdigit, values))
+
+
+def _column_kinds(rows: list[list[str]]) -> list[Kind]:
+    """From the later rows of values. Those that start with a word count if nearly all do."""
+    filled = [row for row in rows if any(kind_of(cell) in VALUES for cell in row)]
+    later = filled[len(filled) // 2 :]
+    plain = [row for row in later if kind_of(row[0]) is not Kind.TEXT]
+    body = (plain if 4 * len(plain) > len(later) else later)[-_JUDGED:]
+    kinds = []
+    for column in range(Counter(map(len, body)).most_common(1)[0][0]):
+        found = Counter(kind_of(row[column]) for row in body if column < len(row))
+        empty = Kind.NUMBER if found.pop(Kind.MISSING, 0) else Kind.BLANK
+        del found[Kind.BLANK]
+        kinds.append(found.most_common(1)[0][0] if found else empty)
+    if not any(kind in VALUES for kind in kinds):
+        raise InputError("It has no column of numbers.")
+    return kinds
+
+
+def _first_data_row(rows: list[list[str]], kinds: list[Kind]) -> int:
+    """One or two rows of values above the first header are details of the export."""
+    needed = max(n for n, kind in enumerate(kinds) if kind in VALUES) + 1
+    found: list[int] = []
+    headed = False
+    for number, row in enumerate(rows):
+        held = [kind_of(cell) for cell, kind in zip(row, kinds, strict=False) if kind in VALUES]
+        words, values = (
+            held.count(Kind.TEXT),
+            len(held) - held.count(Kind.TEXT) - held.count(Kind.BLANK),
+        )
+        if words == len(held) and len(row) >= needed and not headed:
+            found, headed = [], True
+        elif values >= max(1, words) and (found or len(row) >= needed or headed):
+            found += [number] * bool(found or not _is_heading(row, rows[number + 1 :], kinds))
+        if len(found) > 2:
+            break
+    if not found:
+        raise InputError("It has no full row of numbers.")
+    return found[0]
+
+
+def _is_heading(row: list[str], below: list[list[str]], kinds: list[Kind]) -> bool:
+    """Whether values describe the columns: "gain,2,2", "time,0.5,1.0", ",0,1" or "0,1,2"."""
+    labelled = kinds[0] is not Kind.TEXT and kind_of(row[0]) is Kind.TEXT
+    if is_comment(row) or (labelled and (kinds[0] is Kind.BLANK or not re.search(r"\d", row[0]))):
+        return True
+    if kinds[0] is Kind.TEXT and split_unit(row[0])[0] in ("", "sensor", "channel", "name"):
+        return True
+    cells, after = [cell for cell in row if cell], next(filter(any, below), row)
+    counting = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
+    fractions = any(re.search(r"[.,]", cell) for cell in after[1:])
+    return counting and len(cells) > 1 and (fractions or len(cells) > 3)
+
+
+def _headings(
+    above: Sequence[str], delimiter: str | None, kinds: list[Kind], data: list[str]
+) -> tuple[list[str], list[str]]:
+    """Names and units, from the last lines above the data that have a cell for each column."""
+    width = len(kinds)
+    needed = max(n for n, kind in enumerate(kinds) if kind is not Kind.BLANK) + 1
+    fitting: list[list[str]] = []
+    for line in above[::-1][:5]:
+        row = _heading_cells(line, delimiter, kinds, data)
+        if len(row) >= needed and (2 * sum(map(bool, row)) > needed or not row[0]):
+            fitting.insert(0, row + [""] * (width - len(row)))
+        elif fitting:
+            break
+        elif delimiter == "," and width <= 2 * len(row) < 2 * needed and _all_whole(data):
+            raise InputError(
+                f"The header has {len(row)} columns and the rows have {width}: commas seem to be "
+                "both delimiter and decimal mark. Save it with semicolons or tabs."
+            )
+    if not fitting:
+        return [""] * width, [""] * width
+    names = max(fitting[::-1], key=_naming)
+    below = next(filter(looks_like_units, fitting[fitting.index(names) + 1 :]), [])
+    units = [cell.strip("[]()") for cell in below] + [""] * len(names)
+    names = names[:width]
+    return names, [split_unit(name)[1] or unit for name, unit in zip(names, units, strict=False)]
+
+
+def _all_whole(row: list[str]) -> bool:
+    return not any("." in cell for cell in row)
+
+
+def _naming(row: list[str]) -> tuple[bool, bool, int]:
+    """Names are more likely than units, groups or gains to name time, and to differ."""
+    timed = any(split_unit(cell)[0] in TIME_NAMES for cell in row)
+    return timed, not looks_like_units(row), len(set(row) - {""})
+
+
+def _heading_cells(
+    line: str, delimiter: str | None, kinds: list[Kind], data: list[str]
+) -> list[str]:
+    row = split(line, delimiter)
+    if delimiter is None:  # Names may hold spaces of their own, and so does a date with its time.
+        ways = (re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![\s(\[])", line.strip()))
+        dated = kinds[:2] == [Kind.MOMENT] * 2
+        for cells in (row, *ways):
+            if len(cells) in (len(kinds), len(kinds) - dated):
+                return [tidy(cell) for cell in cells[:1] * (len(kinds) - len(cells)) + cells]
+    # R writes no name above its row numbers.
+    if len(row) == len(kinds) - 1 and kinds[-1] is not Kind.BLANK and data[0] == "1":
+        return ["", *row]
+    return [] if delimiter is None else row

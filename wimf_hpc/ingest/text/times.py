@@ -1,0 +1,70 @@
+"""Finding a table's time, and reading it as a clock."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from wimf_hpc.errors import InputError
+from wimf_hpc.ingest.text.headings import DATE_NAMES, split_unit
+from wimf_hpc.store.archive.sampling import Clock, read_clock
+from wimf_hpc.units import seconds_per
+
+_BLOCK = 2**16
+_SPREADSHEET_DAYS = (20_000, 80_000)  # From 1954 to 2119.
+_SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
+_UNIX_SECONDS = (6e8, 4e9)  # From 1989 to 2096.
+
+
+def scale_of(first: float, heading: str, unit: str) -> tuple[float, np.datetime64 | None]:
+    """The seconds in a unit of a numeric time column, and the date that it counts from."""
+    named = seconds_per(unit)
+    for scale in (named,) if named else (1.0, 1e-3, 1e-6, 1e-9):
+        if _UNIX_SECONDS[0] < first * scale < _UNIX_SECONDS[1]:
+            return scale, np.datetime64(0, "ns")
+    dated = split_unit(heading)[0] in DATE_NAMES
+    if named in (None, 86400) and dated and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
+        return 86400.0, _SPREADSHEET_EPOCH
+    if unit and not named and unit.lower() not in ("utc", "-"):
+        raise InputError(f"The unit of time {unit!r} is not known. Give --dt in seconds.")
+    return named or 1.0, None
+
+
+def after(origin: np.datetime64, seconds: Any) -> Any:
+    """To the microsecond, which is all that a float holds of a date."""
+    return origin + np.rint(np.multiply(seconds, 1e6)).astype("timedelta64[us]")
+
+
+def clock_of(
+    column: Callable[[int, int], np.ndarray],
+    samples: int,
+    scale: float,
+    origin: np.datetime64 | None,
+) -> Clock:
+    clock = read_clock(_blocks(column, samples), scale)
+    return dataclasses.replace(clock, origin=origin)
+
+
+def steps_evenly(values: np.ndarray) -> bool:
+    """As time does and no signal would: always rising, mostly by the same step."""
+    steps = np.diff(values[np.isfinite(values)])
+    if len(steps) < 3 or (steps <= 0).any():
+        return False
+    return bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.35) > 0.9)
+
+
+def counts_rows(values: np.ndarray) -> bool:
+    return bool(len(values) > 1 and values[0] % 1 == 0 and (np.diff(values) == 1).all())
+
+
+def _blocks(column: Callable[[int, int], np.ndarray], samples: int) -> Iterator[np.ndarray]:
+    """A row whose time is blank is a step after the one before, or before the one after."""
+    for start in range(0, samples, _BLOCK):
+        times = column(start, min(start + _BLOCK, samples))
+        known, blank = np.flatnonzero(np.isfinite(times)), np.flatnonzero(~np.isfinite(times))
+        if len(blank) and len(known) > 1:
+            step = np.median(np.diff(times[known]) / np.diff(known))
+            anchors = known[np.maximum(np.searchsorted(known, blank) - 1, 0)]
+            times[blank] = times[anchors] + step * (blank - anchors)
+        yield times
