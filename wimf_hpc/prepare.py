@@ -148,7 +148,7 @@ def _band_filter(preparation: Preparation, dt: float | None) -> tuple[np.ndarray
 
 
 def _flat_rows(y: np.ndarray) -> Flags:
-    flat = (y[:, 0] == y[:, -1]) & (y[:, 0] == y[:, y.shape[1] // 2])
+    flat = np.isfinite(y[:, 0]) & (y[:, 0] == y[:, -1]) & (y[:, 0] == y[:, y.shape[1] // 2])
     flat[flat] = (y[flat] == y[flat, :1]).all(axis=1)
     return flat
 

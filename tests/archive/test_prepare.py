@@ -34,6 +34,10 @@ def test_the_mean_goes_by_default_also_around_gaps(prepared):
     assert not found[2].any()
 
 
+def test_infinities_are_not_a_flat_line(prepared):
+    assert not np.isfinite(prepared(np.full((3, 50), np.inf)).read(0)).any()
+
+
 def test_a_linear_trend(prepared):
     expected = Y - np.polynomial.polynomial.polyval(T, np.polynomial.polynomial.polyfit(T, Y.T, 1))
     np.testing.assert_allclose(prepared(Y + 3 * T, detrend="linear").read(0), expected, atol=1e-9)

@@ -220,6 +220,14 @@ def test_no_chunk_is_not_zeros_but_a_few_absent_chunks_are(tmp_path, dtype, shar
         np.testing.assert_array_equal(archive.read(3), y[3])
 
 
+def test_the_last_measurement_waits_while_most_of_it_is_absent(tmp_path):
+    array = zarr.create_array(tmp_path / "a", shape=Y.shape, dtype="f8", chunks=(1, 5, 20))
+    array[:, :, :20] = Y[:, :, :20]
+    assert not opened(tmp_path / "a").read(2)[:, 20:].any()
+    with pytest.raises(NotStored):
+        opened(tmp_path / "a").read(3)
+
+
 def test_a_corrupt_chunk_costs_its_own_measurement(tmp_path):
     path = save(dataset(Y).chunk(measurement=1), tmp_path / "a")
     stamps = opened(path).stamps()

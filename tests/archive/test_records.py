@@ -92,6 +92,11 @@ def test_a_group_of_unequal_arrays(tmp_path):
         np.testing.assert_array_equal(archive.read(index), arrays[name])
 
 
+def test_the_axis_that_varies_is_time(tmp_path):
+    archive = opened(plain(tmp_path / "a", dawn=Y[:, :300].T, dusk=Y.T))
+    np.testing.assert_array_equal(archive.read(1), Y)
+
+
 def test_a_group_of_datasets(tmp_path):
     for name, samples in (("dawn", 300), ("dusk", 400)):
         save(dataset(Y[:, :samples]), tmp_path / "a", group=name)

@@ -168,7 +168,9 @@ def silixa_tdms(path, y):
 def uff(path, y, binary=0):
     pyuff = pytest.importorskip("pyuff")
     nodes, zeros = list(range(1, len(y) + 1)), [0] * len(y)
-    sets = [pyuff.prepare_15(nodes, zeros, zeros, zeros, x=zeros, y=list(places(y)), z=zeros)]
+    sets = [
+        pyuff.prepare_15(nodes, zeros, zeros, zeros, x=0 * places(y), y=places(y), z=0 * places(y))
+    ]
     common = {"binary": binary, "id3": "21-Mar-24 10:20:30", "func_type": 1, "rsp_dir": 3}
     common |= {"ref_node": 0, "ref_dir": 0, "abscissa_spacing": 1, "abscissa_spec_data_type": 17}
     common |= {"ordinate_spec_data_type": 11, "orddenom_spec_data_type": 0, "x": times(y)}

@@ -16,8 +16,7 @@ from wimf_hpc.ingest.text.headings import positions_in
 from wimf_hpc.ingest.text.times import after
 from wimf_hpc.store.archive import Geometry
 from wimf_hpc.store.archive.decoding import to_date
-from wimf_hpc.store.archive.grid import same_step
-from wimf_hpc.store.archive.sampling import Clock, even_spacing, evened
+from wimf_hpc.store.archive.sampling import Clock, even_spacing, evened, same_step
 from wimf_hpc.store.durable import writing
 
 _NAMED_START = re.compile(

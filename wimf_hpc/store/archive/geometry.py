@@ -9,8 +9,7 @@ import zarr
 
 from wimf_hpc.errors import InputError
 from wimf_hpc.store.archive.chunks import fetch
-from wimf_hpc.store.archive.grid import same_positions, same_step
-from wimf_hpc.store.archive.sampling import even_spacing
+from wimf_hpc.store.archive.sampling import even_spacing, same_positions, same_step
 
 _COORDINATE_CHUNK = 2**18
 

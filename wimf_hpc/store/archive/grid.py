@@ -1,16 +1,13 @@
 """The positions and the sampling that all measurements of an archive share."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
-from wimf_hpc.store.archive.sampling import even_spacing, evened
+from wimf_hpc.store.archive.sampling import even_spacing, evened, same_positions, same_step
 from wimf_hpc.store.archive.variables import Variable
-
-SAME_STEP = 1e-4  # Relative. Instruments' clocks and stored steps agree to better than this.
 
 
 class Grid:
@@ -24,6 +21,8 @@ class Grid:
         self.obstacle: str | None = None
         self.slots: dict[str, np.ndarray] = {}
         first = variables[0]
+        if not (first.sensors and first.samples):
+            self.obstacle = "The archive has no samples yet."
         if first.axes.assumed:
             self.warnings.append(
                 f"The axes are not named, so the {first.sensors} along axis {first.axes.space} "
@@ -102,16 +101,6 @@ class Grid:
                 self.warnings.append(f"{name} has {where}. The dropped samples count as missing.")
             else:
                 self.obstacle = f"{name} has {where}. Give --window to cut it between the gaps."
-
-
-def same_step(one: float | None, other: float | None) -> bool:
-    return math.isclose(one, other, rel_tol=SAME_STEP) if one and other else one == other
-
-
-def same_positions(one: np.ndarray | None, other: np.ndarray | None) -> bool:
-    if one is None or other is None:
-        return one is other
-    return one.shape == other.shape and np.allclose(one, other, 0, SAME_STEP * np.ptp(one))
 
 
 def _check_alike(first: Variable, other: Variable, reading: Reading) -> None:

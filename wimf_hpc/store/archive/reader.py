@@ -1,5 +1,6 @@
 """An archive as a sequence of measurements, whatever its layout."""
 
+import dataclasses
 import hashlib
 import math
 import os
@@ -22,7 +23,7 @@ from wimf_hpc.store.archive.chunks import (
 from wimf_hpc.store.archive.grid import Grid
 from wimf_hpc.store.archive.layout import check_version
 from wimf_hpc.store.archive.tree import open_tree
-from wimf_hpc.store.archive.variables import Variable, choose_arrays
+from wimf_hpc.store.archive.variables import Variable, choose_arrays, varying_axis
 from wimf_hpc.store.archive.windows import Windows, window_labels
 
 ALL = slice(None)
@@ -50,16 +51,13 @@ class Archive:
             timing = {name: getattr(reading, name) for name in ("dx", "dt", "window", "overlap")}
             reading = Reading(**timing)
         paths, self.is_series = choose_arrays(tree, reading.variable)
+        if not (reading.time_axis or reading.space_axis):
+            reading = dataclasses.replace(reading, time_axis=varying_axis(tree, paths))
         self.variables = [Variable(tree, path, reading) for path in paths]
-        first = self.variables[0]
+        first, grid = self.variables[0], Grid(self.variables, reading)
         self.is_series = self.is_series and first.axes.measurement is None
-        grid = self.grid = Grid(self.variables, reading)
-        self.sensors, self.positions, self.dx, self.dt = (
-            first.sensors,
-            grid.positions,
-            grid.dx,
-            grid.dt,
-        )
+        self.grid, self.sensors = grid, first.sensors
+        self.positions, self.dx, self.dt = grid.positions, grid.dx, grid.dt
         self.warnings, self.obstacle = grid.warnings, grid.obstacle
         self.units = str(first.attrs["units"]) if first.attrs.get("units") else None
         self.itemsize = max(v.packing.dtype(v.array.dtype).itemsize for v in self.variables)
@@ -77,7 +75,9 @@ class Archive:
         labels = self._record_labels
         if self.windows is None:
             return np.arange(1) if labels is None else labels
-        return window_labels(None if labels is None else labels[self._records], self._times)
+        times = [v.times_at(self.windows.starts(v.clock), self.dt) for v in self.variables]
+        every = np.concatenate(times if self.is_series else times * max(1, self._record_count))
+        return window_labels(None if labels is None else labels[self._records], every[: len(self)])
 
     @cached_property
     def conditions(self) -> dict[str, np.ndarray]:
@@ -182,15 +182,25 @@ class Archive:
             whole = self.windows is None and axes.measurement is not None
             self._reader = ReadAhead(array, axes.measurement or 0 if whole else axes.time)
         raw = variable.matrix(self._reader.read(selection))
-        # A window's stretch with no chunk for any sensor is a gap, or is still to be written.
-        lacks = np.any if self.windows else np.all
-        if lacks(is_fill(array, raw[0])) and lacks(is_fill(array, raw).all(axis=0)):  # noqa: SIM102
-            if lacks(variable.matrix(absent(array, selection)).all(axis=0)):
-                raise NotStored(
-                    "The archive has no chunk for this measurement: it is not written yet, or "
-                    f"holds only the fill value ({array.fill_value}), which Zarr does not store."
-                )
+        # Only values that equal the fill value can be absent, and few measurements have any.
+        latest = record == self._record_count - 1
+        suspect = self._is_unwritten(is_fill(array, raw if latest else raw[:1]), latest)
+        if suspect and self._is_unwritten(variable.matrix(absent(array, selection)), latest):
+            raise NotStored(
+                "The archive has no chunk for this measurement, or for much of it. It is not "
+                f"written yet, or holds only the fill value ({array.fill_value}), which Zarr "
+                "does not store."
+            )
         return variable, raw
+
+    def _is_unwritten(self, lacking: np.ndarray, latest: bool) -> bool:
+        """A few absent chunks are true zeros or a dead sensor.
+
+        Not so a stretch of a window for all sensors, or most of a record that may be arriving.
+        """
+        if self.windows is not None:
+            return bool(lacking.all(axis=0).any())
+        return bool(lacking.mean() > 0.5 if latest else lacking.all())
 
     def _label_records(self) -> np.ndarray | None:
         first = self.variables[0]
@@ -211,11 +221,10 @@ class Archive:
             self._records, self._starts = np.arange(count), np.zeros(count, np.int64)
             return
         self.samples = self.windows.length
-        cuts = [self.windows.cut(variable.clock, self.dt) for variable in self.variables]
+        cuts = [self.windows.starts(variable.clock) for variable in self.variables]
         cuts = cuts if self.is_series else cuts * count
-        self._records = np.repeat(np.arange(count), [len(starts) for starts, _ in cuts])
-        self._starts = np.concatenate([np.empty(0, np.int64), *(starts for starts, _ in cuts)])
-        self._times = np.concatenate([np.empty(0), *(times for _, times in cuts)])
+        self._records = np.repeat(np.arange(count), list(map(len, cuts)))
+        self._starts = np.concatenate([np.empty(0, np.int64), *cuts])
         if count and not len(self._records):
             self.obstacle = (
                 f"No stretch without a gap is as long as a window ({self.samples} samples). "

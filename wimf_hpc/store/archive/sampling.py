@@ -11,6 +11,7 @@ import numpy as np
 from wimf_hpc.arrays import Floats
 from wimf_hpc.units import hertz_per, metres_per, seconds_per
 
+_SAME = 1e-4  # Relative. Instruments' clocks and stored steps agree to better than this.
 _DX_NAMES = ("dx", "spacing", "channelspacing", "sensorspacing", "spatialsamplinginterval", "pitch")
 _DT_NAMES = ("dt", "samplinginterval", "sampleinterval", "timestep", "deltat", "samplingperiod")
 _RATE_NAMES = ("fs", "samplingrate", "samplerate", "samplingfrequency", "samplefrequency")
@@ -111,6 +112,16 @@ def evened(positions: np.ndarray) -> Floats:
     return values if np.allclose(values, exact, 0, 1e-9 * abs(step)) else exact
 
 
+def same_step(one: float | None, other: float | None) -> bool:
+    return math.isclose(one, other, rel_tol=_SAME) if one and other else one == other
+
+
+def same_positions(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return one.shape == other.shape and np.allclose(one, other, 0, _SAME * np.ptp(one))
+
+
 def simplest(step: float, doubt: float) -> float:
     """The step, or the rate, with the fewest digits within `doubt`.
 
@@ -200,6 +211,5 @@ def _tick(steps: Floats, resolution: float) -> float:
 def _keeps_time(times: Floats, step: float, slack: float) -> bool:
     """A clock may drift by a few parts in 10,000; more is a change of rate."""
     elapsed = step * np.arange(len(times))
-    return bool((np.abs(times - times[:1] - elapsed) <= 2 * slack + 2e-4 * elapsed).all()) or (
-        len(times) < 2
-    )
+    strays = np.abs(times - times[:1] - elapsed)
+    return len(times) < 2 or bool((strays <= 2 * slack + 2e-4 * elapsed).all())

@@ -16,7 +16,7 @@ from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive.axes import find_axes
 from wimf_hpc.store.archive.chunks import fetch, is_fill
 from wimf_hpc.store.archive.decoding import Packing, decode, to_date
-from wimf_hpc.store.archive.sampling import Clock, read_clock, stated_steps
+from wimf_hpc.store.archive.sampling import Clock, read_clock, same_step, stated_steps
 from wimf_hpc.store.archive.tree import Tree, dimension_names
 from wimf_hpc.units import metres_per, seconds_per
 
@@ -68,6 +68,19 @@ def choose_arrays(tree: Tree, variable: str | None) -> tuple[list[str], bool]:
     )
 
 
+def varying_axis(tree: Tree, paths: list[str]) -> int | None:
+    """Among unnamed arrays of unequal lengths, the axis that varies is time."""
+    arrays = [tree.arrays[path] for path in paths]
+    if any(array.ndim != 2 or any(dimension_names(array)) for array in arrays):
+        return None
+    varying = [axis for axis in (0, 1) if len({array.shape[axis] for array in arrays}) > 1]
+    shapes = [array.shape for array in arrays]
+    # An axis 0 that is always the shorter more likely holds unequal numbers of sensors.
+    return (
+        varying[0] if varying == [1] or (varying == [0] and max(shapes)[0] > shapes[0][1]) else None
+    )
+
+
 def _differ_in_length(shapes: list[tuple[int, ...]]) -> bool:
     """A table of coordinates or flags also has a row for each sensor, but few columns."""
     rows, columns = ({shape[axis] for shape in shapes} for axis in (0, 1))
@@ -91,6 +104,7 @@ class Variable:
         self.sensors = self.array.shape[self.axes.space]
         self.samples = self.array.shape[self.axes.time]
         self.stated_dx, self.stated_dt = stated_steps(self.attrs)
+        self.clock, self._stamps, self._unit = self._find_clock()
 
     def matrix(self, block: np.ndarray) -> np.ndarray:
         """One record's block of the array, as sensors x samples."""
@@ -127,19 +141,30 @@ class Variable:
                 return values * scale
         return None
 
-    @cached_property
-    def clock(self) -> Clock:
+    def _find_clock(self) -> tuple[Clock, zarr.Array | None, float]:
+        """The clock, the coordinate that it is from, and the seconds in that one's unit."""
         for name, array in self.along(self.axes.time).items():
             if name != self.names[self.axes.time] and _coordinate_role(name) != "time":
                 continue
             unit = _unit(name, array)
             scale = 1.0 if not unit or " since " in str(unit) else seconds_per(unit)
-            length = min(written_length(array), self.samples)
-            if scale and length and array.dtype.kind in "iufmM":
+            if not scale or array.dtype.kind not in "iufmM":
+                continue
+            if length := min(written_length(array), self.samples):
                 clock = read_clock(_blocks(array, length), scale)
-                if unit or clock.dt != 1 or (array.dtype.kind not in "iu" and not self.stated_dt):
-                    return clock
-        return Clock.regular(self.stated_dt, self.samples)
+                counts = not unit and clock.dt == 1 and (array.dtype.kind in "iu" or self.stated_dt)
+                if not counts:
+                    return clock, array, scale
+        return Clock.regular(self.stated_dt, self.samples), None, 1.0
+
+    def times_at(self, samples: np.ndarray, dt: float | None) -> np.ndarray:
+        """Seconds from time 0. The stamps themselves serve, as a step's error would add up."""
+        if self._stamps is None or not len(samples) or not same_step(dt, self.clock.dt):
+            return self.clock.runs[0].time + samples * (dt or 1.0)
+        stamps = decode(self._stamps, fetch(self._stamps, samples))
+        if self.clock.origin is not None:
+            stamps = stamps - self.clock.origin
+        return stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else stamps * self._unit
 
     @cached_property
     def label_array(self) -> zarr.Array | None:

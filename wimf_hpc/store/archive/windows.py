@@ -28,14 +28,10 @@ class Windows:
             raise InputError("The overlap is the whole window. Give a shorter --overlap.")
         return cls(length, length - shared)
 
-    def cut(self, clock: Clock, dt: float | None) -> tuple[Integers, Floats]:
-        """Each window's first sample and its time. Windows start afresh after a gap."""
-        starts, times = [np.empty(0, np.int64)], [np.empty(0)]
-        for run in clock.runs:
-            if run.stop - run.start >= self.length:
-                starts.append(np.arange(run.start, run.stop - self.length + 1, self.hop))
-                times.append(run.time + (starts[-1] - run.start) * (dt or 1.0))
-        return np.concatenate(starts), np.concatenate(times)
+    def starts(self, clock: Clock) -> Integers:
+        """Each window's first sample. Windows start afresh after a gap."""
+        ranges = (np.arange(run.start, run.stop - self.length + 1, self.hop) for run in clock.runs)
+        return np.concatenate(list(ranges))
 
 
 def window_labels(labels: np.ndarray | None, times: Floats) -> np.ndarray:

@@ -25,6 +25,7 @@ from wimf_hpc.store.archive.tree import dimension_names
 from wimf_hpc.store.durable import flush, flush_tree, locked, write_atomically, writing
 
 _CHUNK_BYTES = 4 * 2**20
+_CHUNK_SENSORS = 1024
 _COLUMN_CHUNK = 4096
 _COMMIT_SECONDS = 2.0
 _COMPRESSORS = (BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec())
@@ -210,7 +211,7 @@ class ArchiveWriter:
         partial = self.scratch / "archive"
         attrs = {**self.attrs, FORMAT_KEY: FORMAT, "wimf_version": __version__}
         root = zarr.create_group(partial, attributes=attrs, overwrite=True)
-        rows = min(geometry.sensors, 1024)
+        rows = math.ceil(geometry.sensors / math.ceil(geometry.sensors / _CHUNK_SENSORS))
         pieces = math.ceil(rows * geometry.samples * geometry.dtype.itemsize / _CHUNK_BYTES)
         root.create_array(
             "data",
