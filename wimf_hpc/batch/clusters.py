@@ -1,8 +1,6 @@
 """The three kinds of Dask cluster: on this machine, in Slurm jobs, and someone else's."""
 
 import logging
-import multiprocessing.forkserver
-import os
 import shlex
 import tempfile
 from collections.abc import Callable, Iterator
@@ -12,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wimf_hpc.arrays import Integers
-from wimf_hpc.batch import resources
+from wimf_hpc.batch import forkserver, resources
 from wimf_hpc.batch.resources import Work
 from wimf_hpc.batch.shares import partitions
 from wimf_hpc.batch.stopping import Stop
@@ -62,7 +60,13 @@ def run_on_cluster(
         connection = _in_slurm(settings, source, workers)
     else:
         connection, cores = _existing(str(settings.scheduler)), 1
-    with connection as client:
+    with ExitStack() as stack:
+        try:
+            client = stack.enter_context(connection)
+        except Exception:
+            if stop:  # The signal has also reached workers that were starting.
+                return
+            raise
         from wimf_hpc.batch.dispatch import Dispatch
 
         if workers is None:
@@ -89,19 +93,6 @@ def _tender(client: "Client", settings: Settings, workers: int) -> Callable[[], 
     return tend
 
 
-def _start_fork_server() -> None:
-    """One process imports everything while this one starts the scheduler; workers fork from it."""
-    multiprocessing.set_forkserver_preload([_WORKER, "wimf_hpc.batch.partition"])
-    # Otherwise each worker starts a BLAS thread for every core. It can still ask for more.
-    before = dict(os.environ)
-    os.environ.update(dict.fromkeys(resources.THREAD_VARIABLES, "1"))
-    try:
-        multiprocessing.forkserver.ensure_running()
-    finally:
-        os.environ.clear()
-        os.environ.update(before)
-
-
 @contextmanager
 def _own_cluster() -> Iterator[ExitStack]:
     import dask
@@ -114,7 +105,7 @@ def _own_cluster() -> Iterator[ExitStack]:
 
 @contextmanager
 def _local(workers: int) -> Iterator["Client"]:
-    _start_fork_server()
+    forkserver.start()
     from distributed import Client, LocalCluster
 
     with _own_cluster() as stack:

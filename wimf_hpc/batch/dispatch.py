@@ -102,17 +102,17 @@ class Dispatch:
         trace.unlink(missing_ok=True)
         if self.stop:
             return
-        suspect = indices[position]
-        log.warning("A worker died while on the measurement at index %d.", suspect)
-        done = self.store.having(DONE, np.array(indices))
-        left = [index for index in indices if index not in done]
-        self.finished += len(indices) - len(left)
-        if others := [index for index in left if index != suspect]:
+        done, suspect = self.store.having(DONE, np.array(indices)), indices[position]
+        self.finished += len(done)
+        if others := [index for index in indices if index not in done and index != suspect]:
             self._submit(others)
+        if suspect in done:
+            return
+        log.warning("A worker died while on the measurement at index %d.", suspect)
         self.deaths[suspect] += 1
-        if suspect in left and self.deaths[suspect] <= _DEATHS_ALONE:
+        if self.deaths[suspect] <= _DEATHS_ALONE:
             self.suspects.append(suspect)
-        elif suspect in left:
+        else:
             self.store.write({suspect: {"status": FAILED, "message": _LETHAL}}, self.work.token)
             self.finished += 1
 

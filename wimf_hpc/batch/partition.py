@@ -3,11 +3,8 @@
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wimf_hpc.batch.measurement import solved_row, unsolved_row
 from wimf_hpc.batch.resources import BUFFER_BYTES, Work
@@ -35,17 +32,16 @@ def run_partition(
     buffer = _Buffer(ResultStore(work.settings.results), work.token)
     ahead: list[Reading] = []
     try:
-        with threadpool_limits(work.threads):
-            for position, index in enumerate(indices):
-                reading = ahead.pop() if ahead else reader.submit(_read, source, index)
-                solving = solver.submit(_solve, work, source, reading)
-                del reading  # Or its data would live on through the next one's reading.
-                if work.read_ahead and position + 1 < len(indices):
-                    ahead.append(reader.submit(_read, source, indices[position + 1]))
-                if not _tend(solving, buffer, stop):
-                    break
-                buffer.add(index, solving.result())
-                report(position + 1)
+        for position, index in enumerate(indices):
+            reading = ahead.pop() if ahead else reader.submit(_read, source, index)
+            solving = solver.submit(_solve, work, source, reading)
+            del reading  # Or its data would live on through the next one's reading.
+            if work.read_ahead and position + 1 < len(indices):
+                ahead.append(reader.submit(_read, source, indices[position + 1]))
+            if not _tend(solving, buffer, stop):
+                break
+            buffer.add(index, solving.result())
+            report(position + 1)
         buffer.flush()
     finally:
         for pool in (reader, solver):
@@ -73,15 +69,12 @@ def _tend(solving: Future[Row], buffer: "_Buffer", stop: Stop) -> bool:
     return False
 
 
-@dataclass
 class _Buffer:
     """Finished rows. A write costs about the same for one as for a block, so they are gathered."""
 
-    store: ResultStore
-    token: str
-
-    def __post_init__(self) -> None:
-        self.rows: dict[int, Any] = {}
+    def __init__(self, store: ResultStore, token: str) -> None:
+        self.store, self.token = store, token
+        self.rows: dict[int, Row] = {}
         self.bytes, self.due = 0, time.monotonic() + 2
 
     def add(self, index: int, row: Row) -> None:

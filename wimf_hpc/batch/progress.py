@@ -31,7 +31,7 @@ class _Lines:
     """Lines come further apart as the run goes on, so that a long one has a short log."""
 
     def __init__(self, total: int) -> None:
-        self.total, self.start, self.due = total, time.monotonic(), 5.0
+        self.total, self.start, self.due = total, time.monotonic(), 10.0
 
     def __call__(self, finished: int) -> None:
         elapsed = time.monotonic() - self.start
