@@ -60,6 +60,14 @@ def test_damage_is_flagged_and_located(judged, support, recorded):
     assert [finding.location for finding in findings] == pytest.approx(places, abs=1.5)
 
 
+def test_damage_that_lasts_is_followed_and_casts_no_shadow(judged):
+    faint = [{"damage": Damage(0.022, 11)}]
+    findings = judged((faint + HEALTHY * 4) * 30 + faint * 30 + HEALTHY * 5)
+    alarms = np.array([finding.alarm for finding in findings])
+    assert alarms[150:180].mean() > 0.8 > 0.6 > alarms[:150:5].mean()
+    assert alarms.sum() == alarms[150:180].sum() + alarms[:150:5].sum()
+
+
 def test_severe_damage_is_not_taken_for_a_sensor_fault(judged):
     for finding in judged([{"damage": Damage(0.8, 8, 0.5)}] * 3):
         assert (finding.state, finding.sensor_faults) == ("alarm", [])

@@ -9,12 +9,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from wimf_hpc.arrays import Flags, Floats, Integers
 from wimf_hpc.monitor.conditions import Law
 from wimf_hpc.monitor.evidence import Evidence, Examiner
 from wimf_hpc.monitor.features import Features
+from wimf_hpc.monitor.persistence import Leads
 
 FOLDS = 10
 SHARES = np.array([0.25, 0.25, 0.5])
@@ -27,11 +29,22 @@ class Scores:
 
     tests: Floats
     """Minus log10 of the chance of so large a departure when healthy, for each of SHARES."""
-    along: Floats
-    """The evidence for a change at each place, in standard deviations."""
+    scan: Floats
+    """The evidence for each signature, in standard deviations."""
+    shape_scan: Floats
     location: Floats
-    cause: list[str | None]
-    evidence: Evidence
+    cause: NDArray[np.object_]
+    expected: Floats
+    spread: Floats
+    hidden: Floats
+
+    def blank(self, count: int) -> "Scores":
+        """Room for that many measurements like these: NaN, or None for a cause."""
+        return Scores(*(np.full((count, *a.shape[1:]), None, a.dtype) for a in vars(self).values()))
+
+    def put(self, rows: Integers, scores: "Scores") -> None:
+        for name, values in vars(scores).items():
+            getattr(self, name)[rows] = values
 
 
 class Detector:
@@ -65,13 +78,32 @@ class Detector:
 
     def score(self, evidence: Evidence) -> Scores:
         overall = (evidence.overall - self.centre) / self.overall_spread
-        scan = abs(evidence.scan) / self.scan_spread
+        scan = evidence.scan / self.scan_spread
         chances = np.column_stack(
-            [special.stdtr(self.freedom, -overall), self._scan_chance(scan.max(axis=1))]
+            [special.stdtr(self.freedom, -overall), self._scan_chance(abs(scan).max(axis=1))]
         )
-        along = scan.reshape(len(scan), -1, len(self.signatures.places)).max(axis=1)
-        tests = -np.log10(np.clip(chances / SHARES, 1e-300, 1)) + 0.0
-        return Scores(tests, along, *self._locate(evidence), evidence)
+        return Scores(
+            _surprise(chances / SHARES),
+            scan,
+            evidence.shape_scan / self.shape_scan_spread,
+            *self._locate(evidence),
+            evidence.expected,
+            evidence.spread,
+            evidence.hidden,
+        )
+
+    def follow(self, scores: Scores, leads: Leads) -> None:
+        """Spend half of the false-alarm rate on the change that the forerunners point to."""
+        rows, signatures, signs = leads
+        there = signs * scores.scan[rows, signatures]
+        pointed = _surprise(2 * special.stdtr(self.freedom, -there))
+        scores.tests[rows] = np.maximum(scores.tests[rows] - np.log10(2), 0)
+        # The forerunners' place holds, unless this measurement makes another far likelier.
+        elsewhere = np.max(scores.scan[rows] ** 2, axis=1) - there**2
+        borrowed = (pointed > scores.tests[rows].max(axis=1)) & (elsewhere < 6)
+        scores.location[rows[borrowed]] = self.signatures.place(signatures[borrowed])
+        scores.cause[rows[borrowed]] = self.signatures.cause(signatures, signs)[borrowed]
+        scores.tests[rows, 2] = np.maximum(scores.tests[rows, 2], pointed)
 
     def _scan_chance(self, peak: Floats) -> Floats:
         """Hunter's bound for the largest of a chain of correlated t statistics, on either side."""
@@ -79,21 +111,18 @@ class Detector:
         tail = (1 + peak**2 / self.freedom) ** (-(self.freedom - 1) / 2)
         return 2 * (special.stdtr(self.freedom, -peak) + crossings * tail)
 
-    def _locate(self, evidence: Evidence) -> tuple[Floats, list[str | None]]:
+    def _locate(self, evidence: Evidence) -> tuple[Floats, NDArray[np.object_]]:
         """The likeliest local change, if the shapes bear it out: frequencies fit many places."""
-        rows, places = np.arange(len(evidence.scan)), self.signatures.places
-        best = abs(evidence.scan).argmax(axis=1)
+        rows, best = np.arange(len(evidence.scan)), abs(evidence.scan).argmax(axis=1)
         # Where the values have also changed in some other way, only the shapes can say where.
         explained = evidence.scan[rows, best] ** 2 > evidence.surplus[:, 0]
         best = np.where(explained, best, abs(evidence.shape_scan).argmax(axis=1))
         sign = np.sign(np.where(explained[:, None], evidence.scan, evidence.shape_scan))[rows, best]
         support = sign * evidence.shape_scan[rows, best] / self.shape_scan_spread[best]
         located = support > np.where(explained, 2, 5)
-        causes = [
-            self.signatures.causes[row // len(places)][int(side < 0)] if known else None
-            for row, side, known in zip(best, sign, located, strict=True)
-        ]
-        return np.where(located, places[best % len(places)], np.nan), causes
+        place, cause = self.signatures.place(best), self.signatures.cause(best, sign)
+        cause[~located] = None
+        return np.where(located, place, np.nan), cause
 
     def suspects(self, evidence: Evidence, rate: float) -> Flags:
         """The one sensor of each measurement, if any, whose gain explains the change best.
@@ -115,3 +144,7 @@ class Detector:
 def _spread(statistics: Floats) -> Floats:
     """A spread under the model's own is luck, so it is not believed."""
     return np.sqrt(np.maximum(np.mean(statistics**2, axis=0), 1))
+
+
+def _surprise(chances: Floats) -> Floats:
+    return abs(np.log10(np.clip(chances, 1e-300, 1)))

@@ -90,14 +90,14 @@ class _Reader:
         self.history, self.judgement = history, judgement
         features, rows = judgement.features, judgement.baseline.rows
         self.names, self.scores, self.baseline = features.names, judgement.score, set(rows)
-        self.change = features.values - judgement.expected
+        self.change = features.values - judgement.scores.expected
         self.found = np.isfinite(features.values).sum(axis=1)
         self.sparse = (2 * self.found < len(self.names)) & (not features.broadband)
         self.sparse |= features.usable.sum(axis=1) < 2
         strangers = history.mode_counts - self.found
         extra = strangers - strangers[rows].max()
         self.replaced = self.sparse & (2 * extra >= len(self.names)) & ~self.sparse[rows].any()
-        self.hidden_limit = HIDDEN_MARGIN * max(np.nanmax(judgement.hidden[rows]), 2)
+        self.hidden_limit = HIDDEN_MARGIN * max(np.nanmax(judgement.scores.hidden[rows]), 2)
         self.units = {name: history.condition_units(name) for name in judgement.law.names}
 
     def finding(self, index: int, label: str) -> Finding:
@@ -112,8 +112,8 @@ class _Reader:
         missing = f"only {self.found[index]} of the baseline's {len(self.names)} modes were found"
         if score >= judgement.threshold:
             state, clauses = State.ALARM, self._departures(index)
-            if cause := judgement.cause[index]:
-                location = float(judgement.location[index])
+            if cause := judgement.scores.cause[index]:
+                location = float(judgement.scores.location[index])
                 clauses.append(f"the shapes point to {cause} near {place(self.history, location)}")
         elif self.replaced[index] and not faults:
             state, score = State.ALARM, judgement.threshold
@@ -133,7 +133,7 @@ class _Reader:
     def _departures(self, index: int) -> list[str]:
         """The values furthest from what was expected, and whether the shapes have changed."""
         judgement = self.judgement
-        size = np.nan_to_num(abs(self.change[index]) / judgement.spread[index])
+        size = np.nan_to_num(abs(self.change[index]) / judgement.scores.spread[index])
         clauses = []
         for column in np.argsort(-size)[:2]:
             if size[column] > 2.5:
@@ -143,7 +143,9 @@ class _Reader:
         if clauses:
             clauses[0] += f" than expected{self._at(index)}"
             clauses = [", and ".join(clauses)]
-        if judgement.cause[index] is None and (judgement.tests[index, 1] > 2 or not clauses):
+        if judgement.scores.cause[index] is None and (
+            judgement.scores.tests[index, 1] > 2 or not clauses
+        ):
             what = "pattern of motion" if judgement.features.broadband else "pattern of the modes"
             clauses.append(f"the {what} has changed, at no one place")
         return clauses
@@ -170,7 +172,7 @@ class _Reader:
                     f"The {name} of {quantity(value, unit)} is outside the baseline's range, "
                     f"{quantity(low)} to {quantity(high, unit)}."
                 )
-        if self.judgement.hidden[index] > self.hidden_limit:
+        if self.judgement.scores.hidden[index] > self.hidden_limit:
             notes.append(
                 "The frequencies have moved together further than in the baseline: an unrecorded "
                 "condition may be outside its range."

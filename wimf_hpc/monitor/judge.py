@@ -1,5 +1,6 @@
 """Learn a baseline and score every measurement against it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from wimf_hpc.monitor.conditions import Law, choose_law
 from wimf_hpc.monitor.detector import Detector, Scores
 from wimf_hpc.monitor.features import Features, choose_features
 from wimf_hpc.monitor.history import History
+from wimf_hpc.monitor.persistence import find_leads
 from wimf_hpc.monitor.sensors import SensorFault, examine_without_faults, name_faults, noise_factors
 
 _SLAB_VALUES = 2**20
@@ -18,24 +20,14 @@ _SLAB_VALUES = 2**20
 
 @dataclass(frozen=True)
 class Judgement:
-    """Arrays run over all measurements, with NaN for those that got no score.
-
-    Those of the baseline are scored by models that were fitted without them.
-    """
-
     baseline: Baseline
     features: Features
     law: Law
     places: Floats
     later: Flags
-    """Whether a measurement comes after the baseline."""
-    tests: Floats
-    along: Floats
-    location: Floats
-    cause: list[str | None]
-    expected: Floats
-    spread: Floats
-    hidden: Floats
+    """Whether each measurement comes after the baseline."""
+    scores: Scores
+    """Of all measurements; NaN where there is none. The baseline's are held-out scores."""
     faults: list[list[SensorFault]]
 
     @property
@@ -44,15 +36,12 @@ class Judgement:
 
     @property
     def score(self) -> Floats:
-        return self.tests.max(axis=1)
+        return self.scores.tests.max(axis=1)
 
-    def record(self, rows: Integers, scores: Scores) -> None:
-        for name in ("tests", "along", "location"):
-            getattr(self, name)[rows] = getattr(scores, name)
-        for name in ("expected", "spread", "hidden"):
-            getattr(self, name)[rows] = getattr(scores.evidence, name)
-        for row, cause in zip(rows, scores.cause, strict=True):
-            self.cause[row] = cause
+    @property
+    def along(self) -> Floats:
+        """Measurements x places: the evidence for a change of any kind."""
+        return abs(self.scores.scan).reshape(len(self.later), -1, len(self.places)).max(axis=1)
 
 
 def judge(history: History, baseline: Baseline) -> Judgement:
@@ -60,62 +49,43 @@ def judge(history: History, baseline: Baseline) -> Judgement:
     if np.sum(history.usable[rows].mean(axis=0) > 0.5) < 2:
         raise InputError("Fewer than two sensors work through this baseline. Choose another.")
     features = choose_features(history, rows)
-    law = choose_law(
-        {name: record[rows] for name, record in conditions.items()},
-        features.values[rows],
-        features.errors[rows],
-        features.noise,
-    )
+    recorded = {name: record[rows] for name, record in conditions.items()}
+    law = choose_law(recorded, features.values[rows], features.errors[rows], features.noise)
     detector = Detector(features, law, conditions, rows)
-    judgement = _unscored(history, baseline, detector)
-    judgement.record(detector.baseline, detector.score(detector.held_out))
+    held_out = detector.score(detector.held_out)
+    scores = held_out.blank(len(history))
+    scores.put(detector.baseline, held_out)
 
-    waiting, covered = judgement.later & history.done, law.covers(conditions, len(history))
-    noise = noise_factors(history, features, rows)
-    _score(judgement, history, detector, np.flatnonzero(waiting & covered), noise)
+    later = _later(history, rows)
+    waiting, covered = later & history.done, law.covers(conditions, len(history))
+    groups = [(detector, waiting & covered)]
     if (waiting & ~covered).any():
         # Where a condition was not recorded, it counts among the unrecorded ones.
-        blind = Detector(features, Law({}), conditions, rows)
-        _score(judgement, history, blind, np.flatnonzero(waiting & ~covered), noise)
-    return judgement
+        groups.append((Detector(features, Law({}), conditions, rows), waiting & ~covered))
+    noise = noise_factors(history, features, rows)
+    faults: list[list[SensorFault]] = [[] for _ in range(len(history))]
+    for each, chosen in groups:
+        for slab in _slabs(np.flatnonzero(chosen), features.reference.size):
+            usable = features.usable[slab] & (noise[slab] == 1)
+            evidence, trusted = examine_without_faults(
+                each, slab, usable, baseline.false_alarm_rate
+            )
+            scores.put(slab, each.score(evidence))
+            for row, mask in zip(slab, trusted, strict=True):
+                faults[row] = name_faults(history, features, row, mask, noise[row])
+    in_time = history.order[waiting[history.order]]
+    detector.follow(scores, find_leads(scores.scan, scores.shape_scan, detector.baseline, in_time))
+    return Judgement(baseline, features, law, detector.signatures.places, later, scores, faults)
 
 
-def _unscored(history: History, baseline: Baseline, detector: Detector) -> Judgement:
-    count, places = len(history), detector.signatures.places
-    # A file that was ingested late may be out of order, so either order makes it later.
-    order = history.labels if history.dated else np.arange(count)
-    later = (order >= order[baseline.rows].max()) | (np.arange(count) > baseline.rows.max())
-    later[baseline.rows] = False
-
-    def blank(*shape: int) -> Floats:
-        return np.full((count, *shape), np.nan)
-
-    values = len(detector.features.names)
-    return Judgement(
-        baseline,
-        detector.features,
-        detector.law,
-        places,
-        later,
-        tests=blank(3),
-        along=blank(len(places)),
-        location=blank(),
-        cause=[None] * count,
-        expected=blank(values),
-        spread=blank(values),
-        hidden=blank(),
-        faults=[[] for _ in range(count)],
-    )
+def _later(history: History, baseline: Integers) -> Flags:
+    """A file that was ingested late may be out of order, so either order makes it later."""
+    later = np.arange(len(history)) > baseline.max()
+    if history.dated:
+        later |= history.labels > history.labels[baseline].max()
+    return later
 
 
-def _score(
-    judgement: Judgement, history: History, detector: Detector, rows: Integers, noise: Floats
-) -> None:
-    features, rate = detector.features, judgement.baseline.false_alarm_rate
-    step = max(_SLAB_VALUES // features.reference.size, 1)
-    for slab in (rows[start : start + step] for start in range(0, len(rows), step)):
-        usable = features.usable[slab] & (noise[slab] == 1)
-        evidence, trusted = examine_without_faults(detector, slab, usable, rate)
-        judgement.record(slab, detector.score(evidence))
-        for row, mask in zip(slab, trusted, strict=True):
-            judgement.faults[row] = name_faults(history, features, row, mask, noise[row])
+def _slabs(rows: Integers, values_each: int) -> Iterator[Integers]:
+    step = max(_SLAB_VALUES // values_each, 1)
+    return (rows[start : start + step] for start in range(0, len(rows), step))

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from wimf_hpc.arrays import Floats, Integers
@@ -30,6 +31,12 @@ class Signatures:
     """Rows x values: the change of each log frequency."""
     profiles: Floats
     """Profiles x rows x sensors."""
+
+    def place(self, rows: Integers) -> Floats:
+        return self.places[rows % len(self.places)]
+
+    def cause(self, rows: Integers, signs: Floats) -> NDArray[np.object_]:
+        return np.array(self.causes, object)[rows // len(self.places), (signs < 0).astype(int)]
 
 
 def span(vectors: Floats, cutoff: float = 0.02, beside: Floats | None = None) -> Floats:

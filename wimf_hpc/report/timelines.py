@@ -102,8 +102,11 @@ def plot_frequency(assessment: Assessment, name: str, last: int | None = None) -
     upper, lower, what = axes[0, 0], axes[-1, 0], "Frequency"
     if judgement and watched:
         at = timeline.rows, judgement.features.names.index(name)
-        values, expected = np.exp(judgement.features.values[at]), np.exp(judgement.expected[at])
-        width = BAND_DEVIATIONS * judgement.spread[at]
+        values, expected = (
+            np.exp(judgement.features.values[at]),
+            np.exp(judgement.scores.expected[at]),
+        )
+        width = BAND_DEVIATIONS * judgement.scores.spread[at]
         timeline.band(upper, expected * np.exp(-width), expected * np.exp(width))
         timeline.band(lower, 100 * np.expm1(-width), 100 * np.expm1(width))
         timeline.points(lower, 100 * (values / expected - 1))
