@@ -47,6 +47,8 @@ SAME = {
     "empty rows": CLEAN.replace(ROWS[3], "\n,,,\n  \n" + ROWS[3]) + ",,,\n\n",
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "text column": CLEAN.replace("\n", ',"fine, so far"\n'),
+    "counter and time": "Scan," + HEADER + "".join(f"{n},{row}" for n, row in enumerate(ROWS, 7)),
+    "unknown name of time": rows(lambda ms: str(ms), "Czas [ms],a,b,c\n"),
     "totals": CLEAN + "Total,1,2,3\n",
     "blank time": CLEAN.replace("0.010,", ","),
     "times of day": rows(
@@ -62,6 +64,11 @@ DATED = {
     "month's name": rows(lambda ms: f"21-Mar-2024 10:00:00.{ms:03}"),
     "two columns": rows(lambda ms: f"21/03/2024,10:00:00.{ms:03}", "Date,Time,a,b,c\n"),
     "spaces": rows(lambda ms: f"2024-03-21 10:00:00.{ms:03}", "time a b c\n", " "),
+    "logger": rows(
+        lambda ms: f'"2024-03-21 10:00:00.{ms:03}"',
+        '"TOA5"\n"TIMESTAMP","a","b","c"\n"TS","g","g","g"\n"","Smp","Smp","Smp"\n',
+    ),
+    "seconds of the day": rows(lambda ms: f"2024-03-21,36000.{ms:03}", "date,time,a,b,c\n"),
     "Unix": rows(lambda ms: f"1711015200{ms:03}"),
     "date and seconds": rows(lambda ms: f"2024-03-21 10:00,{ms / 1e3}", "date,time,a,b,c\n"),
 }
@@ -76,6 +83,8 @@ REFUSED = {
     "both delimiter and decimal": CLEAN.replace(".", ","),
     "unevenly": rows(lambda ms: f"{ms**2}"),
     "do not increase": CLEAN + "".join(ROWS),
+    "with its year": rows(lambda ms: f"24-03-21 10:00:00.{ms:03}"),
+    "no unit of time": CLEAN.replace("time", "frequency (Hz)"),
     "no rows": HEADER,
 }
 
@@ -113,6 +122,11 @@ def test_the_options_that_messages_name_settle_the_matter(saved, ingested):
     archive = ingested(saved(text), decimal="point", date_order="day-first")
     assert archive.read(0)[:, 0].tolist() == [1234, 987]
     assert archive.labels[0] == np.datetime64("2024-02-01T10:00")
+
+
+def test_a_quiet_start_does_not_hide_the_decimal_mark(saved, ingested):
+    archive = ingested(saved("0\t0\n" * 500 + "0,25\t1,125\n"))
+    assert archive.read(0)[:, -1].tolist() == [0.25, 1.125]
 
 
 def test_missing_cells_and_rows_are_nan_across_batches(saved, ingested, monkeypatch):

@@ -12,6 +12,7 @@ from wimf_hpc.axis_names import role_of
 from wimf_hpc.errors import InputError
 from wimf_hpc.ingest.recording import BLOCK_VALUES, Recording, Source
 from wimf_hpc.ingest.text.headings import TIME_NAMES, split_unit
+from wimf_hpc.ingest.text.times import UNIX_EPOCH, after, is_unix_time
 from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive.axes import given_axes
 from wimf_hpc.store.archive.decoding import decode
@@ -126,7 +127,8 @@ def _recording(variable: Variable, layer: int) -> Recording:
 
 def _start(variable: Variable, layer: int) -> np.datetime64 | None:
     if variable.axes.measurement is None:
-        return variable.start
+        first = variable.clock.runs[0].time
+        return after(UNIX_EPOCH, first) if is_unix_time(first) else variable.start
     if (labels := variable.label_array) is None:
         return None
     label = decode(labels, np.asarray(labels[layer : layer + 1]))[0]

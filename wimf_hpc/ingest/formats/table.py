@@ -1,18 +1,18 @@
 """Delimited text, LabVIEW's included. Rows are time unless the options say otherwise."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
 from wimf_hpc.ingest.channels import picked_channels
 from wimf_hpc.ingest.disk import DiskArray
-from wimf_hpc.ingest.recording import BLOCK_VALUES, Recording, Source
+from wimf_hpc.ingest.recording import Recording, Source
 from wimf_hpc.ingest.text import labview
 from wimf_hpc.ingest.text.cells import Kind, kind_of, to_number
-from wimf_hpc.ingest.text.headings import COUNTER_NAMES, TIME_NAMES, split_unit, stated
+from wimf_hpc.ingest.text.headings import TIME_NAMES, split_unit, stated
 from wimf_hpc.ingest.text.table import Table
-from wimf_hpc.ingest.text.times import clock_of, counts_rows, scale_of, steps_evenly
+from wimf_hpc.ingest.text.timers import find_time
+from wimf_hpc.ingest.text.times import clock_of, counts_rows, scale_of
 from wimf_hpc.store.archive.axes import given_axes
 from wimf_hpc.store.archive.sampling import Clock, stated_steps
 
@@ -25,7 +25,7 @@ def read(source: Source) -> list[Recording]:
     axes = given_axes((0, 0), ("rows", "columns"), source.settings)
     turned = axes.get("time") == 1 or axes.get("space") == 0
     recording = _by_rows(table, source) if turned else _by_columns(table, source)
-    _find_time(recording, None if turned else table, source)
+    find_time(recording, None if turned else table.moment, source)
     facts = stated(layout.preamble, layout.decimal)
     recording.dx, dt = stated_steps(facts)
     if recording.clock.dt is None and recording.clock.even:
@@ -52,14 +52,21 @@ def _by_columns(table: Table, source: Source) -> Recording:
         source.notes.append(
             "Rows are taken as time. If they are sensors, give --time-axis columns."
         )
+    if worded := [
+        n + 1 for n, kind in enumerate(layout.kinds) if kind is Kind.TEXT and not columns
+    ]:
+        source.notes.append(f"Column {', '.join(map(str, worded))} holds text, and is left out.")
     # An empty column is a dead sensor if it has a name, or has values on both sides.
     inner = range(int(filled.argmax()), len(filled) - int(filled[::-1].argmax()))
-    sensors = {n for n in numeric if names[n] or n in inner}
+    sensors = {
+        n for n in numeric if (names[n] or n in inner) and layout.kinds[n] is not Kind.MOMENT
+    }
     return Recording(
         channels=len(names),
         clock=Clock.regular(None, values.shape[0]),
         read=lambda start, stop: values[start:stop, :].T,
         dtype=values.dtype,
+        start=table.moments.origin,
         names=layout.names,
         units=layout.units,
         skipped=[n for n in range(len(names)) if n not in sensors],
@@ -104,60 +111,3 @@ def _spool(
         rows, filled = rows + len(values), filled | ~np.isnan(values).all(axis=0)
         names += texts[labels[0]] if labels else []
     return DiskArray(file, (rows, len(filled)), np.dtype(float)), filled, names
-
-
-def _find_time(recording: Recording, table: Table | None, source: Source) -> None:
-    """Set the clock from the channel that is time, and mark that and counters as no sensors."""
-    samples, names = recording.clock.runs[-1].stop, [split_unit(n)[0] for n in recording.names]
-    head = recording.read(0, min(samples, max(8, BLOCK_VALUES // 8 // recording.channels)))
-    live = [n for n in range(recording.channels) if np.isfinite(head[n]).any()]
-    counters = [n for n in live if names[n] in COUNTER_NAMES and counts_rows(head[n])]
-    named = [n for n in live if names[n] in TIME_NAMES and (names[n] != "t" or _rises(head[n]))]
-    first = next((n for n in live if n not in counters), None)
-    dated = None if table is None else table.moment
-    asked = picked_channels(source.settings.columns, recording.channels, recording.names)
-    if not named and dated is None and first is not None and steps_evenly(head[first]):
-        if counts_rows(head[first]):
-            counters.append(first)
-        elif first not in asked and recording.clock.dt is None:
-            named = [first]
-            source.notes.append(
-                f"Column {first + 1} rises evenly, and is taken as time in seconds."
-            )
-    recording.skipped = [*recording.skipped, *counters, *named]
-    timers = [n for n in named if n != dated] + ([] if dated is None else [dated])
-    # A column of seconds is usually finer than one of dates, which then gives only the start.
-    origin = None if table is None else table.moments.origin
-    if not timers:
-        return
-    timer = timers[0]
-    if timer == dated:
-        scale = 1.0
-    elif source.settings.dt and recording.units[timer].lower() in ("samples", "ticks"):
-        return
-    else:
-        at_first = head[timer][np.isfinite(head[timer])][0]
-        scale, epoch = scale_of(at_first, recording.names[timer], recording.units[timer])
-        origin = (
-            epoch
-            if origin is None
-            else origin - np.timedelta64(round(at_first * scale * 1e9), "ns")
-        )
-    recording.clock = clock_of(_channel(recording, timer), samples, scale, origin)
-    recording.start = origin
-
-
-def _rises(values: np.ndarray) -> bool:
-    """T may as well be a temperature."""
-    steps = np.diff(values[np.isfinite(values)])
-    return bool((steps >= 0).all() and steps.any())
-
-
-def _channel(recording: Recording, index: int) -> Callable[[int, int], np.ndarray]:
-    step = max(1, BLOCK_VALUES // recording.channels)
-
-    def column(start: int, stop: int) -> np.ndarray:
-        edges = [(at, min(at + step, stop)) for at in range(start, stop, step)]
-        return np.concatenate([recording.read(*edge)[index].copy() for edge in edges])
-
-    return column

@@ -1,5 +1,6 @@
 """Universal files with time histories (dataset 58), through pyuff."""
 
+import os
 import re
 from datetime import datetime
 from typing import Any
@@ -18,14 +19,13 @@ pyuff = require("pyuff", "uff")
 
 _TIME_HISTORY, _GENERAL = 1, 0
 _SINGLE, _DOUBLE = 2, 4
+_DATA_LINE = re.compile(r" *-1|[-+.\dEe ]*\d[Ee][-+]\d+")
 
 
 def read(source: Source) -> list[Recording]:
     file = pyuff.UFF(_cleaned(source))
     kinds = file.get_set_types()
-    headers = {
-        int(n): file.read_sets(int(n), header_only=True) for n in np.flatnonzero(kinds == 58)
-    }
+    headers = {n: file.read_sets(n, header_only=True) for n in np.flatnonzero(kinds == 58).tolist()}
     histories = {n: header for n, header in headers.items() if _is_history(header)}
     if not histories:
         raise InputError("It has no time history (dataset 58, function type 1).")
@@ -52,10 +52,8 @@ def read(source: Source) -> list[Recording]:
         names=[header["id1"] for header in sets],
         units=[header["ordinate_axis_units_lab"].replace("NONE", "") for header in sets],
     )
-    if len({(header["rsp_node"], header["rsp_dir"]) for header in sets} - {(0, 0)}) not in (
-        0,
-        len(sets),
-    ):
+    places = [(header["rsp_node"], header["rsp_dir"]) for header in sets]
+    if 1 < len(set(places)) < len(places):
         source.notes.append("A node and direction occurs twice. Choose channels with --columns.")
     return [recording]
 
@@ -68,29 +66,20 @@ def _is_history(header: dict[str, Any]) -> bool:
 
 def _cleaned(source: Source) -> str:
     """The path of a copy in the one form of text that pyuff reads; binary files as they are."""
-    stream = source.open()
-    binary = any(re.match(rb" {4}58b", line) for line in iter(lambda: stream.readline(256), b""))
-    if binary:
-        stream.seek(max(0, stream.tell() - 256))
-        path, last = str(source.path), stream.read().decode("latin-1")
-    else:
-        copy, last = source.temporary(), ""
+    file = source.open()
+    if not any(line.startswith(b"    58b") for line in iter(lambda: file.readline(256), b"")):
+        file, last = source.temporary(), ""
         encoding, _ = detect_encoding(source.path, source.settings.encoding)
         with open_text(source.path, encoding) as lines:
             for line in lines:
-                # Blank lines may stand in a header, but never among the numbers.
-                numbers = re.fullmatch(r"[-+.\dEeDd\s]*\d[Ee][-+]\d+\s*", last)
-                if not (
-                    line.startswith("```")
-                    or (not line.strip() and (numbers or last.strip() == "-1"))
-                ):
-                    last = line
-                    copy.write(f"{line.rstrip():80}\n".encode())
-        copy.flush()
-        path = copy.name
-    if not last.rstrip().endswith("    -1"):
+                # A header's line may be blank, but none after numbers or a dataset's mark.
+                if line.strip() or not _DATA_LINE.fullmatch(last):
+                    last = line.rstrip()
+                    file.write(b"" if line.startswith("```") else f"{last:80}\n".encode())
+    file.seek(max(0, file.seek(0, os.SEEK_END) - 512))
+    if not file.read().rstrip().endswith(b"    -1"):
         raise InputError("Its last dataset has no closing -1. Is it half written?")
-    return path
+    return file.name
 
 
 def _positions(file: Any, nodes: list[int]) -> np.ndarray | None:

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 from enum import Enum
 
 from wimf_hpc.errors import InputError
@@ -51,6 +52,9 @@ def to_number(cell: str, decimal: str) -> float:
     >>> to_number("1.234,5", ","), to_number("(12.5)", ".")
     (1234.5, -12.5)
     """
+    if decimal == "." or "." not in cell:
+        with suppress(ValueError):
+            return float(cell.replace(decimal, "."))
     kind = kind_of(cell)
     if kind in (Kind.BLANK, Kind.MISSING):
         return math.nan

@@ -87,7 +87,11 @@ def _column_kinds(rows: list[list[str]]) -> list[Kind]:
         found = Counter(kind_of(row[column]) for row in body if column < len(row))
         empty = Kind.NUMBER if found.pop(Kind.MISSING, 0) else Kind.BLANK
         del found[Kind.BLANK]
-        kinds.append(found.most_common(1)[0][0] if found else empty)
+        usual = found.most_common(1)[0][0] if found else empty
+        # A sensor that often says OVER is still a sensor, whose words must be reported.
+        kinds.append(
+            Kind.NUMBER if usual is Kind.TEXT and 4 * found[Kind.NUMBER] > found[usual] else usual
+        )
     if not any(kind in VALUES for kind in kinds):
         raise InputError("It has no column of numbers.")
     return kinds

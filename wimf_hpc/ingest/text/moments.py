@@ -52,6 +52,11 @@ class Moments:
     def _year_first(self, column: pd.Series) -> pd.Series:
         parts = column.str.extract(_YEAR_LAST).dropna()
         first, second = parts[0].astype(int), parts[2].astype(int)
+        if self.order is None and parts[1].iloc[0] == "-" and len(parts[3].iloc[0]) == 2:
+            raise InputError(
+                f"The date {column[parts.index[0]]} could start or end with its year. Write the "
+                "year in full, or give --date-order if it comes last."
+            )
         if self.order is None:
             if (first > 12).any() or parts[1].iloc[0] == ".":
                 self.order = "day-first"

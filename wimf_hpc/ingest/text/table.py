@@ -16,7 +16,9 @@ from wimf_hpc.settings.ingesting import Ingesting
 from wimf_hpc.textfile import detect_encoding, open_text
 
 _HEAD_LINES = 400
+_HEAD_CHARACTERS = 2**18
 _BATCH_CHARACTERS = 2**21
+_FRACTION = re.compile(r"[.,]\d")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
 
@@ -48,15 +50,14 @@ class Table:
             for _ in range(self.layout.skip):
                 stream.readline()
             while lines := stream.readlines(_BATCH_CHARACTERS):
-                found = self._quickly(lines, numeric, texts)
+                found = self._quickly(lines, numeric, texts) if numeric else None
                 numbers, cells = found or self._carefully(lines, number, numeric, texts)
                 number += len(lines)
                 values = np.full((len(numbers), len(self.layout.kinds)), np.nan)
                 values[:, numeric] = np.where(np.isfinite(numbers), numbers, np.nan)
                 if self.moment is not None and len(values):
-                    values[:, self.moment] = self.moments.seconds(
-                        _joined(cells[: len(self._dated)])
-                    )
+                    moments = _joined(cells[: len(self._dated)])
+                    values[:, self.moment] = self.moments.seconds(moments)
                 yield values, dict(zip(texts, cells, strict=True))
         if self._footer:
             self.notes.append(f"The text below the table is left out. {self._footer}")
@@ -65,43 +66,37 @@ class Table:
         return open_text(self.path, self.encoding)
 
     def _head(self) -> list[str]:
-        """The first lines, and more while they are all titles."""
+        """The first lines. If their numbers are all whole, some later ones that are not."""
         lines: list[str] = []
+        numeric = size = 0
         with self._open() as stream:
-            numeric = size = 0
             for line in itertools.islice(stream, 50 * _HEAD_LINES):
                 lines.append(line)
-                numeric += len(re.findall(r"\d", line[:200])) > len(
-                    re.findall(r"[^\W\d]", line[:200])
-                )
-                size += len(line)
-                if numeric > _HEAD_LINES or (numeric > 5 and size > _BATCH_CHARACTERS // 8):
+                numeric, size = numeric + _is_numeric(line[:200]), size + len(line)
+                if numeric > _HEAD_LINES or (numeric > 5 and size > _HEAD_CHARACTERS):
                     break
+            if not any(map(_FRACTION.search, lines[len(lines) // 2 :])):
+                lines += itertools.islice(filter(_FRACTION.search, stream), 5)
         return lines
 
     def _quickly(
         self, lines: list[str], numeric: list[int], texts: list[int]
     ) -> tuple[np.ndarray, list[list[str]]] | None:
         """NumPy's parser, for a batch in which every row is full and plain."""
-        delimiter, width = self.layout.delimiter, len(self.layout.kinds)
-        cells = (
-            len(line.split()) if delimiter is None else line.count(delimiter) + 1 for line in lines
-        )
-        quoted = any('"' in line for line in lines)
-        if self._footer or quoted or not numeric or max(cells) > width or not lines[0].strip():
+        delimiter, text = self.layout.delimiter, "".join(lines).replace('"', "")
+        widths = {line.count(delimiter) + 1 if delimiter else len(line.split()) for line in lines}
+        if self._footer or widths != {len(self.layout.kinds)} or delimiter == self.layout.decimal:
             return None
-        comma = self.layout.decimal == ","
-        if comma and delimiter == ",":
-            return None
-        pointed = [line.translate(_SWAP_MARKS) for line in lines] if comma else lines
+        rows = [line.split(delimiter) for line in text.split("\n")[: len(lines)]] if texts else []
+        text = text.translate(_SWAP_MARKS) if self.layout.decimal == "," else text
         try:
-            numbers = np.loadtxt(pointed, float, None, delimiter, usecols=numeric, ndmin=2)
-            rows = [line.split(delimiter) for line in lines if line.strip()] if texts else []
+            filled = _blanks_filled(text, delimiter).split("\n")
+            numbers = np.loadtxt(filled, float, None, delimiter, usecols=numeric, ndmin=2)
             words = [[row[column].strip() for row in rows] for column in texts]
         except (ValueError, IndexError):
             return None
         dated = all(cell[:1].isdigit() for column in words[: len(self._dated)] for cell in column)
-        return (numbers, words) if dated else None
+        return (numbers, words) if dated and not np.isnan(numbers).all(axis=1).any() else None
 
     def _carefully(
         self, lines: list[str], first: int, numeric: list[int], texts: list[int]
@@ -124,9 +119,8 @@ class Table:
 
     def _is_aside(self, row: list[str]) -> bool:
         """A comment, or a line of the header that is repeated between blocks."""
-        return is_comment(row) or (
-            row[0] in self._openers and self.layout.kinds[0] is not Kind.TEXT
-        )
+        repeated = row[0] in self._openers and self.layout.kinds[0] is not Kind.TEXT
+        return repeated or is_comment(row)
 
     def _is_prose(self, row: list[str]) -> bool:
         """A total or a remark, which may only follow the data."""
@@ -152,6 +146,19 @@ class Table:
                 f"Line {line}, column {column + 1}: {cell[:40]!r} is not a number with a decimal "
                 f"{mark}. Mend or empty the cell, or see --columns and --decimal."
             ) from None
+
+
+def _is_numeric(line: str) -> bool:
+    return sum(map(str.isdigit, line)) > sum(map(str.isalpha, line))
+
+
+def _blanks_filled(text: str, delimiter: str | None) -> str:
+    if delimiter is None:
+        return text
+    text = f"\n{text}"
+    for before, after in ((delimiter, delimiter),) * 2 + ((delimiter, "\n"), ("\n", delimiter)):
+        text = text.replace(before + after, f"{before}nan{after}")
+    return text
 
 
 def _whole_rows(lines: list[str], first: int) -> Iterator[tuple[int, str]]:

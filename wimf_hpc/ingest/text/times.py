@@ -1,4 +1,4 @@
-"""Finding a table's time, and reading it as a clock."""
+"""A column of times as a clock."""
 
 import dataclasses
 from collections.abc import Callable, Iterator
@@ -14,20 +14,27 @@ from wimf_hpc.units import seconds_per
 _BLOCK = 2**16
 _SPREADSHEET_DAYS = (20_000, 80_000)  # From 1954 to 2119.
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
-_UNIX_SECONDS = (6e8, 4e9)  # From 1989 to 2096.
+UNIX_EPOCH = np.datetime64(0, "ns")
+
+
+def is_unix_time(seconds: float) -> bool:
+    return 6e8 < seconds < 4e9  # From 1989 to 2096.
 
 
 def scale_of(first: float, heading: str, unit: str) -> tuple[float, np.datetime64 | None]:
     """The seconds in a unit of a numeric time column, and the date that it counts from."""
     named = seconds_per(unit)
     for scale in (named,) if named else (1.0, 1e-3, 1e-6, 1e-9):
-        if _UNIX_SECONDS[0] < first * scale < _UNIX_SECONDS[1]:
-            return scale, np.datetime64(0, "ns")
+        if is_unix_time(first * scale):
+            return scale, UNIX_EPOCH
     dated = split_unit(heading)[0] in DATE_NAMES
     if named in (None, 86400) and dated and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
         return 86400.0, _SPREADSHEET_EPOCH
     if unit and not named and unit.lower() not in ("utc", "-"):
-        raise InputError(f"The unit of time {unit!r} is not known. Give --dt in seconds.")
+        raise InputError(
+            f"The rows go by {unit!r}, which is no unit of time. Give --dt in seconds, or "
+            "--time-axis columns if the rows are sensors."
+        )
     return named or 1.0, None
 
 
@@ -44,14 +51,6 @@ def clock_of(
 ) -> Clock:
     clock = read_clock(_blocks(column, samples), scale)
     return dataclasses.replace(clock, origin=origin)
-
-
-def steps_evenly(values: np.ndarray) -> bool:
-    """As time does and no signal would: always rising, mostly by the same step."""
-    steps = np.diff(values[np.isfinite(values)])
-    if len(steps) < 3 or (steps <= 0).any():
-        return False
-    return bool(np.mean(np.abs(steps / np.median(steps) - 1) < 0.35) > 0.9)
 
 
 def counts_rows(values: np.ndarray) -> bool:

@@ -21,6 +21,7 @@ from wimf_hpc.store.archive.tree import Tree, dimension_names
 from wimf_hpc.units import metres_per, seconds_per
 
 _CLOCK_BLOCK = 2**18
+_START_NAMES = ("starttime", "start", "t0", "timestamp", "datetime")
 _DWARFS = 20  # An array this many times the size of any other is the recording.
 
 
@@ -176,8 +177,11 @@ class Variable:
         """The date at time 0."""
         if self.clock.origin is not None:
             return self.clock.origin
-        stated = self.attrs.get("start_time", self.attrs.get("starttime"))
-        return to_date(stated) if isinstance(stated, str) else None
+        texts = {
+            re.sub(r"[\W_]", "", k.lower()): v for k, v in self.attrs.items() if type(v) is str
+        }
+        dates = (to_date(texts[name]) for name in _START_NAMES if name in texts)
+        return next((date for date in dates if date is not None), None)
 
 
 def axis_names(tree: Tree, path: str) -> tuple[str | None, ...]:

@@ -18,7 +18,8 @@ from zarr.core.buffer import default_buffer_prototype
 from wimf_hpc import __version__
 from wimf_hpc.errors import InputError
 from wimf_hpc.store.archive.chunks import altered, fetch
-from wimf_hpc.store.archive.decoding import NOT_A_TIME, decode
+from wimf_hpc.store.archive.columns import create_column, encoded
+from wimf_hpc.store.archive.decoding import decode
 from wimf_hpc.store.archive.geometry import Geometry
 from wimf_hpc.store.archive.layout import FORMAT, FORMAT_KEY, check_version
 from wimf_hpc.store.archive.tree import dimension_names
@@ -26,11 +27,8 @@ from wimf_hpc.store.durable import flush, flush_tree, locked, write_atomically, 
 
 _CHUNK_BYTES = 4 * 2**20
 _CHUNK_SENSORS = 1024
-_COLUMN_CHUNK = 4096
 _COMMIT_SECONDS = 2.0
 _COMPRESSORS = (BloscCodec(cname="lz4", clevel=5, shuffle="shuffle"), Crc32cCodec())
-# A fixed unit: xarray corrupts times that are appended to an axis in a coarser one.
-_DATES = {"units": "nanoseconds since 1970-01-01", "calendar": "proleptic_gregorian"}
 
 
 class ArchiveWriter:
@@ -126,7 +124,7 @@ class ArchiveWriter:
         """Give a condition a value for every committed measurement."""
         self._units |= {name: units} if units else {}
         with writing(self.path):
-            array = self._columns().get(name) or self._new_column(self._root, name, values[0])
+            array = self._columns().get(name) or self._new_column(name, values[0])
             self._fill(array, 0, values)
             self._consolidate()
 
@@ -162,7 +160,7 @@ class ArchiveWriter:
             columns = self._columns()
             for name, value in {name: value for row in rows for name, value in row.items()}.items():
                 if name not in columns:
-                    columns[name] = self._new_column(self._root, name, value)
+                    columns[name] = self._new_column(name, value)
             for name, array in columns.items():
                 self._fill(array, self._count, [row.get(name) for row in rows])
             flush(self.path / "data")
@@ -224,7 +222,7 @@ class ArchiveWriter:
             attributes=geometry.attributes,
         )
         geometry.store_coordinates(root)
-        self._new_column(root, "measurement", label)
+        create_column(root, "measurement", 0, label)
         flush_tree(partial)
         partial.rename(self.path)
         flush(self.path.parent)
@@ -257,30 +255,11 @@ class ArchiveWriter:
             arrays = dict(self._root.arrays())
         return {name: a for name, a in arrays.items() if dimension_names(a) == ("measurement",)}
 
-    def _new_column(self, root: zarr.Group, name: str, example: Any) -> zarr.Array:
-        kind = np.asarray(example).dtype.kind
-        dtype, fill, attrs = np.dtype(float), np.nan, {}
-        if kind == "M":
-            dtype, fill, attrs = np.dtype(np.int64), NOT_A_TIME, _DATES
-        elif kind in "UT":
-            dtype, fill = np.dtypes.StringDType(), ""  # type: ignore[assignment]
-        elif kind in "iu" and name == "measurement":
-            dtype, fill = np.dtype(np.int64), NOT_A_TIME
-        return root.create_array(
-            name,
-            shape=(self._count,),
-            chunks=(_COLUMN_CHUNK,),
-            dtype=dtype,
-            fill_value=fill,
-            dimension_names=("measurement",),
-            attributes={"units": self._units[name]} if name in self._units else dict(attrs),
-        )
+    def _new_column(self, name: str, example: Any) -> zarr.Array:
+        return create_column(self._root, name, self._count, example, self._units.get(name))
 
     def _fill(self, array: zarr.Array, start: int, values: Iterable[Any]) -> None:
-        if array.attrs.get("units") == _DATES["units"]:
-            stored = np.array(list(values), "datetime64[ns]").view(np.int64)
-        else:
-            stored = np.array([array.fill_value if v is None else v for v in values], array.dtype)
+        stored = encoded(array, values)
         _with_length(array, start + len(stored))[start:] = stored
         flush_tree(self.path / array.path)
         self._set_length(array, start + len(stored))
