@@ -7,17 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from wimf_hpc.monitor.baseline import Baseline, at_or_after, find_baseline
-from wimf_hpc.monitor.features import median
+from wimf_hpc.monitor.baseline import SHORT, Baseline, at_or_after, find_baseline
 from wimf_hpc.monitor.findings import Finding, list_findings
 from wimf_hpc.monitor.history import History, load_history
 from wimf_hpc.monitor.judge import Judgement, judge
+from wimf_hpc.monitor.robust import median
 from wimf_hpc.monitor.verdict import Status, Verdict, give_verdict
 from wimf_hpc.settings.monitoring import Monitoring
 from wimf_hpc.store.baseline import FORMAT_VERSION
 from wimf_hpc.words import counted, quantity
-
-SHORT_BASELINE = 30
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def assess_history(
     wanted = at_or_after(history, settings.since or "0")
     window = [f for f in later if wanted[f.index] and (new is None or f.index in new)]
     if judgement and window:
-        verdict = give_verdict(history, later, window, judgement.baseline.false_alarm_rate)
+        verdict = give_verdict(history, later, window, judgement.baseline)
     elif new is not None and not new:
         verdict = _no_new_data(history, later, baseline)
     elif baseline is None:
@@ -106,7 +104,7 @@ def _no_new_data(history: History, later: list[Finding], baseline: Baseline | No
     if len(history):
         details[0] += f" The last measurement is {history.label(history.order[-1])}."
     if baseline and later:
-        last = give_verdict(history, later, later[-1:], baseline.false_alarm_rate)
+        last = give_verdict(history, later, later[-1:], baseline)
         if last.status != Status.NORMAL:
             details.append(f"As it stood then: {last.headline}.")
     return Verdict(Status.NO_NEW_DATA, "No new data", details)
@@ -114,10 +112,10 @@ def _no_new_data(history: History, later: list[Finding], baseline: Baseline | No
 
 def _warnings(history: History, judgement: Judgement, window: list[Finding]) -> list[str]:
     rows, warnings = judgement.baseline.rows, []
-    if len(rows) < SHORT_BASELINE:
+    if judgement.baseline.short:
         warnings.append(
             f"The baseline is too short: with {len(rows)} measurements, small changes go unseen "
-            f"and normal variation may be missed. Use at least {SHORT_BASELINE}, better 60."
+            f"and normal variation may be missed. Use at least {SHORT}, better 60."
         )
     if history.dated and np.ptp(history.labels[rows]) < np.timedelta64(23, "h"):
         warnings.append("The baseline covers less than a day, so it has not seen a daily cycle.")

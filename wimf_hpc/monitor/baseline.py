@@ -14,6 +14,7 @@ from wimf_hpc.settings.monitoring import MIN_BASELINE, Monitoring
 from wimf_hpc.store.baseline import beside, pin, read_record, unpin, write_record
 
 DEFAULT_RATE = 1e-3
+SHORT = 30
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class Baseline:
     """Whether the results have reached the end of the period."""
     false_alarm_rate: float
     correct_for: tuple[str, ...] | None
+
+    @property
+    def short(self) -> bool:
+        return len(self.rows) < SHORT
 
     def conditions(self, history: History) -> dict[str, Floats]:
         """The recorded conditions that may be corrected for."""

@@ -3,23 +3,15 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
+from wimf_hpc.monitor.dispersion import band_speeds
 from wimf_hpc.monitor.history import History
+from wimf_hpc.monitor.robust import deviation, median
 from wimf_hpc.monitor.signatures import Signatures, amplitude_signatures, modal_signatures
-from wimf_hpc.words import quantity
 
-BANDS_PER_OCTAVE = 2
 FINEST = 1e-5
 """No frequency is trusted to a smaller relative error, whatever it claims."""
-
-
-def median(values: NDArray[np.floating], axis: int = 0) -> Floats:
-    """Of the finite values; NaN, without a warning, where there are none."""
-    if values.shape[axis] == 0:
-        return np.full(np.delete(values.shape, axis), np.nan)
-    return np.ma.filled(np.ma.median(np.ma.masked_invalid(values), axis).astype(float), np.nan)
 
 
 def align(shapes: Complexes, reference: Complexes, usable: Flags) -> Complexes:
@@ -130,21 +122,20 @@ def choose_features(history: History, baseline: Integers) -> Features:
 
 
 def _broadband(history: History, baseline: Integers, sensors: Integers) -> Features:
-    names, values = _dispersion(history, baseline)
-    scatter = 1.48 * median(abs(values[baseline] - median(values[baseline])))
+    names, values = band_speeds(history, baseline)
     usable = history.usable[:, sensors]
-    rms = np.where(usable, history.read("sensor_rms")[:, sensors], np.nan)
-    typical = np.fmax(median(rms[baseline]), 1e-300)
+    rms = history.read("sensor_rms")[:, sensors]
     # Beside each sensor's usual level, so that those near the source do not drown the rest.
-    ratio = rms / typical
-    shapes = (ratio / np.maximum(median(ratio, axis=1), 1e-300)[:, None])[:, None].astype(complex)
-    shapes /= np.sqrt(len(sensors))
-    variance = np.nanmean(abs(shapes[baseline, 0] * np.sqrt(len(sensors)) - 1) ** 2, axis=0)
+    level = np.where(usable & (rms > 0), rms, np.nan)
+    level /= median(level[baseline])
+    level /= median(level, axis=1)[:, None]
+    variance = np.mean(np.nan_to_num(level[baseline] - 1) ** 2, axis=0)
+    shapes = level[:, None].astype(complex)
     return Features(
         names=names,
         values=values,
         errors=np.full_like(values, np.nan),
-        noise=np.fmax(0.7 * scatter, 1e-3),
+        noise=0.8 * deviation(values[baseline]),
         sensors=sensors,
         positions=history.positions[sensors],
         usable=usable,
@@ -154,28 +145,3 @@ def _broadband(history: History, baseline: Integers, sensors: Integers) -> Featu
         sensor_spread=np.sqrt(0.2 + 0.8 * variance / max(np.median(variance), 1e-12)),
         wavenumber=None,
     )
-
-
-def _dispersion(history: History, baseline: Integers) -> tuple[list[str], Floats]:
-    """The median log velocity in each band that most of the baseline has components in."""
-    frequency, speed = history.read("frequency"), abs(history.read("velocity"))
-    valid = (frequency > 0) & (speed > 0) & np.isfinite(speed)
-    octaves, log_speed = np.log2(np.where(valid, frequency, 1)), np.log(np.where(valid, speed, 1))
-    bands, energy = np.floor(BANDS_PER_OCTAVE * octaves), history.read("energy")
-    names, columns = [], []
-    for band in np.unique(bands[baseline][valid[baseline]]):
-        weights = np.where(valid & (bands == band), energy, 0)
-        if np.mean(weights[baseline].any(axis=1)) > 0.5:
-            low, high = 2 ** (np.array([band, band + 1]) / BANDS_PER_OCTAVE)
-            span = f"{quantity(low, digits=2)} to {quantity(high, history.units.frequency, 2)}"
-            names.append(f"the wave speed at {span}")
-            columns.append(_weighted_median(log_speed, weights))
-    return names, np.array(columns).reshape(len(names), len(history)).T
-
-
-def _weighted_median(values: Floats, weights: Floats) -> Floats:
-    order = np.argsort(values, axis=1)
-    total = np.cumsum(np.take_along_axis(weights, order, 1), axis=1)
-    middle = np.argmax(total >= total[:, -1:] / 2, axis=1)
-    rows = np.arange(len(values))
-    return np.where(total[:, -1] > 0, values[rows, order[rows, middle]], np.nan)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimf_hpc.arrays import Flags, Floats
+from wimf_hpc.monitor.robust import median
 
 UNSEEN = 1e8
 """A variance, in units of the noise, so large that the direction it belongs to says nothing."""
@@ -124,7 +125,7 @@ class ShapeModel:
     ) -> "ShapeModel":
         """`smooth` is an orthonormal basis; `free` projects on what scaling a shape changes."""
         found = np.isfinite(errors)
-        typical = np.nan_to_num(np.ma.median(np.ma.masked_invalid(errors), axis=0).filled(1.0))
+        typical = np.nan_to_num(median(errors), nan=1.0)
         weights = found / _relative(errors, typical)
         inverse_gram = np.linalg.pinv(np.einsum("np,nt,nu->ptu", weights, terms, terms))
         by_profile = departures.transpose(1, 0, 2)

@@ -7,8 +7,9 @@ import numpy as np
 from wimf_hpc.arrays import Flags, Floats, Integers
 from wimf_hpc.monitor.detector import Detector
 from wimf_hpc.monitor.evidence import Evidence
-from wimf_hpc.monitor.features import Features, align, median
+from wimf_hpc.monitor.features import Features, align
 from wimf_hpc.monitor.history import History
+from wimf_hpc.monitor.robust import median
 
 NOISE_FACTOR = 1.8
 SMALLEST_DRIFT = 0.03
@@ -68,8 +69,8 @@ def name_faults(
     for column in np.flatnonzero(~trusted):
         sensor = features.sensors[column]
         gain = match[column] / power[column] if power[column] > 0 else 1.0
-        # Noise blurs the estimate of the gain, so a noisy sensor's must be far off to count.
-        drift = SMALLEST_DRIFT if noise[column] == 1 else 0.3
+        # Noise blurs the estimate of a gain, and so does a broadband source that varies.
+        drift = SMALLEST_DRIFT if noise[column] == 1 and not features.broadband else 0.3
         fault: tuple[str, float | None]
         if history.dead[row, sensor] or abs(gain) < 0.1:
             fault = "dead", None

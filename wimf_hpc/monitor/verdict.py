@@ -6,6 +6,7 @@ from enum import StrEnum
 
 import numpy as np
 
+from wimf_hpc.monitor.baseline import Baseline
 from wimf_hpc.monitor.findings import Finding, State, fault_words, place
 from wimf_hpc.monitor.history import History
 from wimf_hpc.words import counted, sentence
@@ -35,12 +36,13 @@ class Verdict:
 
 
 def give_verdict(
-    history: History, findings: list[Finding], window: list[Finding], rate: float
+    history: History, findings: list[Finding], window: list[Finding], baseline: Baseline
 ) -> Verdict:
     """On the `window`, a part of the `findings`. Both are in the order of time."""
     judged = [finding for finding in window if finding.judged]
     remarks = _faults(history, window) + _unjudged(window)
     if any(finding.alarm for finding in judged):
+        rate = baseline.false_alarm_rate
         return _alarm(history, [f for f in findings if f.judged], judged, rate, remarks)
     if 2 * len(judged) < len(window):
         headline = f"{len(window) - len(judged):,} of {counted(len(window))} could not be judged"
@@ -51,7 +53,8 @@ def give_verdict(
         headline = f"{counted(len(broken), 'sensor')} at fault{when}; no change in the structure"
         remarks.append(f"The other sensors read as expected in {span}.")
         return Verdict(Status.SENSOR_FAULT, headline, remarks)
-    return Verdict(Status.NORMAL, "No change found", [f"As expected in {span}.", *remarks])
+    headline = "No change found" + ", but the baseline is too short to be sure" * baseline.short
+    return Verdict(Status.NORMAL, headline, [f"As expected in {span}.", *remarks])
 
 
 def _alarm(

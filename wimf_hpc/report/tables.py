@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wimf_hpc.monitor import Assessment
-from wimf_hpc.monitor.features import median
 from wimf_hpc.monitor.findings import place
 from wimf_hpc.monitor.history import History
+from wimf_hpc.monitor.robust import median
 from wimf_hpc.store.results.layout import CERTIFIED, DONE, FAILED, PENDING
 from wimf_hpc.words import counted
 

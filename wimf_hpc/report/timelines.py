@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from wimf_hpc.arrays import Floats
 from wimf_hpc.errors import InputError
 from wimf_hpc.monitor import Assessment
-from wimf_hpc.monitor.features import median
 from wimf_hpc.monitor.findings import State
 from wimf_hpc.monitor.judge import Judgement
+from wimf_hpc.monitor.robust import median
 from wimf_hpc.report import style
 from wimf_hpc.report.style import new_figure, styled
 from wimf_hpc.words import quantity, sentence

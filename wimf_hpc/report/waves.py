@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 
 from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.monitor import Assessment
-from wimf_hpc.monitor.features import align, mean_shapes, median
+from wimf_hpc.monitor.features import align, mean_shapes
+from wimf_hpc.monitor.robust import median
 from wimf_hpc.report import style
 from wimf_hpc.report.excerpt import Excerpt
 from wimf_hpc.report.style import new_figure, styled
