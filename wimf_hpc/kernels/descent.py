@@ -167,8 +167,8 @@ def _direction(
 
 
 @kernel
-def _line_search(objective: Objective, point: Point, direction: Floats) -> tuple[Point, float]:
-    """The next point and the length of the step, which is 0 if nothing lower was found."""
+def _line_search(objective: Objective, point: Point, direction: Floats) -> tuple[Point, bool]:
+    """A lower point, and whether one was found."""
     slope, length = inner(direction, point.gradient), 1.0
     rounding = 1e-13 * abs(point.value)
     for _ in range(20 if slope > 0 else 0):
@@ -179,10 +179,10 @@ def _line_search(objective: Objective, point: Point, direction: Floats) -> tuple
         if abs(rise) <= rounding:  # The values no longer tell, but the slopes still do.
             rise = -length * (slope + inner(direction, trial.gradient)) / 2
         if rise <= -1e-4 * length * slope:
-            return trial, length
+            return trial, True
         shorter = length * slope / (2 * (rise + length * slope))
         length *= min(shorter, 0.5) if shorter > 0.1 else 0.1
-    return point, 0.0
+    return point, False
 
 
 @kernel
@@ -204,13 +204,14 @@ def descend(
             change = memory.changes[n]
             scale = memory.curvature[n] / inner(change, _precondition(stencil, terms, change))
         direction = _direction(stencil, terms, memory, clock, scale, point.gradient)
-        following, length = _line_search(objective, point, direction)
-        if length == 0:
+        following, is_lower = _line_search(objective, point, direction)
+        if not is_lower:
             return point, clock, STALLED
         n = clock % slots
         memory.steps[n].fill(0.0)
         memory.changes[n].fill(0.0)
-        add_scaled(memory.steps[n], -length, direction)
+        add_scaled(memory.steps[n], 1.0, following.shapes)
+        add_scaled(memory.steps[n], -1.0, point.shapes)
         add_scaled(memory.changes[n], 1.0, following.gradient)
         add_scaled(memory.changes[n], -1.0, point.gradient)
         memory.curvature[n] = inner(memory.steps[n], memory.changes[n])

@@ -122,8 +122,8 @@ class Cover:
         reach, start, stop = self._gaps(level)
         gap = np.flatnonzero(stop > start)
         half = (stop[gap] - start[gap]) / 2
-        # A failed node calls for a narrower filter, which asking for a wide margin gives.
-        room = np.where(reach > 0, 0.7 * (level / (nodes["low"] + 1e-30) - 1), _WIDEST_MARGIN)
+        # A failed node calls for a narrower filter, which asking for a wider margin gives.
+        room = np.where(reach > 0, 0.7 * (level / (nodes["low"] + 1e-30) - 1), 3 * nodes["margin"])
         margin = np.clip(np.maximum(room[gap], room[gap + 1]), least, _WIDEST_MARGIN)
         exact = nodes["s"] == self._s
         most = np.where(exact[gap] & exact[gap + 1], 8, 2)
@@ -155,7 +155,8 @@ class Cover:
         for block, (bounds, r) in zip(blocks, outcomes, strict=True):
             block["low"], block["high"] = bounds
             STATS["lanesteps"] += np.count_nonzero(r)
-        STATS["nodes"] += len(fresh); STATS["rounds"] += 1
+        STATS["nodes"] += len(fresh)
+        STATS["rounds"] += 1
         nodes = np.concatenate([self._nodes, fresh])
         self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
 

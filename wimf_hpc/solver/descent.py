@@ -1,5 +1,7 @@
 """Descent to a stationary point with a given set of columns, less those that die or coincide."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wimf_hpc.arrays import Floats
@@ -21,6 +23,7 @@ _REMEMBERED_STEPS = 8
 _STEPS_PER_ROUND = 12
 _POLISHING_ROUNDS = 3
 _DUPLICATE_COSINE = 0.98
+_RELAXATION = 30
 STATS = {"steps": 0}
 
 
@@ -38,6 +41,7 @@ class Descent:
         """
         objective = Objective(problem.line.stencil, problem.matrix, problem.seen, problem.gamma)
         memory, clock, stalls, polishing = _forgotten(shapes), 0, 0, 0
+        patience = 2 * _STEPS_PER_ROUND
         while shapes.size:
             point = evaluate(objective, np.ascontiguousarray(shapes))
             while (mixing := _reduction(objective, point, accuracy)) is None:
@@ -46,6 +50,11 @@ class Descent:
                 is_polished = error <= self.stationary and polishing > _POLISHING_ROUNDS
                 if error <= accuracy or is_polished or self.steps_left <= 0 or stalls > 2:
                     return point.shapes, error
+                if clock >= patience:
+                    patience *= 4
+                    if found := self._shortcut(problem, objective, point, accuracy):
+                        point, memory = found, _forgotten(found.shapes)
+                        continue
                 terms, before = _preconditioner(problem, point), clock
                 point, clock, why = descend(
                     objective, point, terms, memory, clock, _STEPS_PER_ROUND, accuracy
@@ -53,11 +62,33 @@ class Descent:
                 self.steps_left -= clock - before
                 STATS["steps"] += clock - before
                 if why == STALLED:
-                    memory, stalls = _forgotten(shapes), stalls + 1
+                    memory, stalls = _forgotten(point.shapes), stalls + 1
             shapes = point.shapes @ mixing
             steps, changes = memory.steps @ mixing, memory.changes @ mixing
             memory = Memory(steps, changes, np.einsum("nij,nij->n", steps, changes))
         return shapes, 0.0
+
+    def _shortcut(
+        self, problem: Problem, objective: Objective, point: Point, accuracy: float
+    ) -> Point | None:
+        """A lower point by way of a smaller gamma, if the filter is far finer than the line.
+
+        With open ends a column can slide in kappa, along a curved valley that narrows as gamma
+        grows until steps get nowhere. Where the valley ends hardly depends on gamma by then.
+        """
+        line, stiffness = problem.line, point.histories.diagonal() + 1
+        fineness = problem.gamma / stiffness * line.resolution(point.kappa) ** 2
+        if line.stencil.kept.all() or fineness.max() < 100 * _RELAXATION:
+            return None
+        relaxed = replace(problem, gamma=problem.gamma / _RELAXATION)
+        shapes, _ = self.settle(relaxed, point.shapes, accuracy)
+        if not shapes.size:
+            return None
+        # Each column's best shape at the true gamma, with all else as it is.
+        there = evaluate(objective, shapes)
+        pure = line.solve(there.kappa, problem.gamma / (there.histories.diagonal() + 1), shapes)
+        found = evaluate(objective, pure + (shapes - pure) / _RELAXATION)
+        return found if found.value < point.value else None
 
 
 def _forgotten(shapes: Floats) -> Memory:
@@ -106,8 +137,10 @@ def _preconditioner(problem: Problem, point: Point) -> Preconditioner:
     thomas.solve(stencil, columns, tilt, response, np.empty_like(tilt))
     response /= stiffness
     norms = thomas.lane_dots(kept, kept)
-    left = np.maximum(norms - gamma * thomas.lane_dots(tilt, response), 1e-9 * norms + 1e-300)
-    retuning = response * np.sqrt(gamma / left)
+    # Sherman-Morrison's denominator as a sum of squares: the plain form cancels at a large gamma.
+    rest = kept - gamma * problem.line.misfit(kappa, response)
+    left = thomas.lane_dots(rest, rest) + gamma * stiffness * thomas.lane_dots(response, response)
+    retuning = response * np.sqrt(gamma / np.maximum(left, 1e-30 * point.cost))
 
     energy, basis = np.linalg.eigh(histories)
     basis = basis[:, energy + 1 < 0.3 * (stiffness @ basis**2)]

@@ -18,7 +18,7 @@ from wimf_hpc.solver.problem import Problem
 from wimf_hpc.solver.result import Factorization
 from wimf_hpc.solver.spectrum import Spectrum
 from wimf_hpc.solver.threads import blas_threads, over_kappa
-from wimf_hpc.solver.threshold import STEPS_TO_CERTIFY, lowest_lam, walk
+from wimf_hpc.solver.threshold import STEPS_TO_CERTIFY, lowest_lam, paper_lam, walk
 
 
 def factorize(
@@ -103,8 +103,10 @@ def factorize(
         if solving.delta is not None:
             solving = replace(solving, delta=None, gamma=tuning.paper_gamma(len(y), solving.delta))
         gamma, boundary = tuning.choose(spectrum, seen, line_with, solving.gamma, solving.boundary)
-        problem = Problem(data.gram, line_with(boundary), seen, _lam(solving, spectrum, gamma), gamma)
-    shapes = _first_shapes(start, problem, spectrum)
+        problem = Problem(
+            data.gram, line_with(boundary), seen, _lam(solving, spectrum, gamma), gamma
+        )
+    shapes = _first_shapes(start, problem, spectrum, solving.max_components)
     with over_kappa(threads) as mapper:
         optimiser = Optimiser(solving.max_components, solving.tol, mapper)
         is_chosen = solving.lam is None and solving.n_modes is None
@@ -118,14 +120,21 @@ def _lam(solving: Solving, spectrum: Spectrum, gamma: float) -> float:
     if not spectrum.data.energy:
         return 1.0
     if solving.n_modes is not None:
-        return 0.75 * spectrum.value(solving.n_modes)
+        return paper_lam(spectrum, solving.n_modes)
     return lowest_lam(spectrum, gamma, solving.tol)
 
 
-def _first_shapes(start: Any, problem: Problem, spectrum: Spectrum) -> Floats:
+def _first_shapes(start: Any, problem: Problem, spectrum: Spectrum, budget: int) -> Floats:
     if start is not None:
         spatial = inputs.checked_start(start, problem.line.sensors)
-        return problem.line.root_width[:, None] * spatial / np.sqrt(problem.lam * spectrum.data.unit)
+        return (
+            problem.line.root_width[:, None] * spatial / np.sqrt(problem.lam * spectrum.data.unit)
+        )
+    if problem.gamma == 0 and (problem.seen == 1).all() and problem.energy:
+        # Without the wave equation the optimum is known: shrink the singular values.
+        values, vectors = spectrum.exact(budget + 1)
+        kept = values > problem.lam
+        return vectors[:, kept] * np.sqrt(values[kept] / problem.lam - 1)
     return np.empty((problem.line.sensors, 0))
 
 
@@ -136,14 +145,18 @@ def _solve(
         return problem, Outcome(shapes[:, :0], 0.0, 0.0, 0.0)
     if may_raise_lam and len(spectrum.signal[0]) > optimiser.budget:
         return walk(optimiser, problem)
-    optimiser.allow(STEPS_TO_CERTIFY if may_raise_lam else 30000)
-    rough = replace(problem, gram=spectrum.sketch or problem.gram)
-    shapes = optimiser.grow(rough, shapes, 2e-3)
-    if outcome := optimiser.certify(problem, shapes):
+    is_hopeless = problem.rounding > optimiser.tol
+    optimiser.allow(
+        STEPS_TO_CERTIFY // 10 if is_hopeless else STEPS_TO_CERTIFY * (1 if may_raise_lam else 10)
+    )
+    sketch = None if shapes.size else spectrum.sketch
+    shapes = optimiser.grow(replace(problem, gram=sketch or problem.gram), shapes)
+    shapes, outcome = optimiser.certify(problem, shapes)
+    if outcome:
         return problem, outcome
     if may_raise_lam:
         return walk(optimiser, problem)
-    return problem, optimiser.fill_budget(problem, optimiser.grow(problem, shapes, 2e-3))
+    return problem, optimiser.best_within_budget(problem, shapes)
 
 
 def _report(

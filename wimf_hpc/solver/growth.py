@@ -47,9 +47,13 @@ def climb(
 def find_peaks(
     line: Line, matrix: Symmetric, gamma: float, lanes: int, rng: np.random.Generator
 ) -> Peaks:
-    """Start from the strongest directions, and narrow the filter as each lane finds its kappa."""
+    """Start each of the strongest directions at its spectral peak, and narrow the filter there."""
+    sensors, lanes = line.sensors, min(lanes, line.sensors)
+    rough = climb(line, matrix, rng.standard_normal((sensors, lanes)), np.zeros(lanes), [0.0, 0.0])
+    size = 2 << (sensors - 1).bit_length()
+    peak = np.abs(np.fft.rfft(rough.shapes.T, size)).argmax(axis=1)
     s = float(np.sqrt(gamma))
-    steps = int(np.log(max(s, 1)) / np.log(_NARROWING))
-    schedule = [0.0, 0.0, *(s / _NARROWING**n for n in range(steps, 0, -1)), s, s, s]
-    lanes = min(lanes, line.sensors)
-    return climb(line, matrix, rng.standard_normal((line.sensors, lanes)), np.zeros(lanes), schedule)
+    # The first filter is about as wide as the spectrum's resolution.
+    steps = int(np.log(max(4 * s / sensors, 1)) / np.log(_NARROWING))
+    schedule = [*(s / _NARROWING**n for n in range(steps, 0, -1)), s, s, s, s]
+    return climb(line, matrix, rough.shapes, 2 - 2 * np.cos(2 * np.pi * peak / size), schedule)

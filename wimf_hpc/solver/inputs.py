@@ -26,7 +26,9 @@ def as_matrix(y: Any) -> tuple[NDArray[Any], Floats | None, float | None]:
     try:
         matrix = np.asarray(y)
     except ValueError:
-        raise InputError("The rows of y differ in length. Give a sensors x samples array.") from None
+        raise InputError(
+            "The rows of y differ in length. Give a sensors x samples array."
+        ) from None
     if matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"y has the shape {matrix.shape}. Give one sensors x samples matrix.")
     if matrix.dtype.kind not in "fiub":

@@ -4,7 +4,7 @@ from wimf_hpc.errors import InputError
 
 MAX_SENSORS = 100_000
 MAX_SAMPLES = 100_000_000
-BLOCK_BYTES = 2**26
+BLOCK_BYTES = 2**25
 """Data that needs converting to float64 is converted this much at a time."""
 
 

@@ -87,6 +87,11 @@ class Line:
         misfit = self.misfit(self.kappa(shapes), shapes)
         return (shapes**2).sum(axis=0) + gamma * (misfit**2).sum(axis=0)
 
+    def resolution(self, kappa: Floats) -> Floats:
+        """The change of kappa that puts another half wave on the line."""
+        step = np.pi / self.sensors
+        return step * (np.sqrt(kappa * (4 - kappa)) + step)
+
     def wavenumber(self, kappa: Floats) -> Floats:
         """In rad/m, with the grid's dispersion undone."""
         return 2 * np.arcsin(np.sqrt(kappa) / 2) / self.spacing

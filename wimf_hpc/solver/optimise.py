@@ -45,7 +45,7 @@ class Optimiser:
     def is_exhausted(self) -> bool:
         return self.descent.steps_left <= 0
 
-    def grow(self, problem: Problem, shapes: Floats, accuracy: float) -> Floats:
+    def grow(self, problem: Problem, shapes: Floats, accuracy: float = ROUGH / 15) -> Floats:
         """Add what a quick search finds until it finds no more, or the budget is well passed."""
         aim = max(ROUGH, accuracy)
         for _ in self._rounds:
@@ -66,36 +66,36 @@ class Optimiser:
             shapes = np.hstack([shapes, new])
         return shapes
 
-    def certify(self, problem: Problem, shapes: Floats) -> Outcome | None:
-        """Go on to the global optimum. None if that takes more columns than the budget."""
+    def certify(self, problem: Problem, shapes: Floats) -> tuple[Floats, Outcome | None]:
+        """Go on to the global optimum. No outcome if the budget or the steps do not suffice."""
         level = (1 + self.tol) ** 2 * (1 - 1e-12) - min(problem.rounding, self.tol / 2)
         ceiling = (1 + level) / 2
         for _ in self._rounds:
             shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
             if shapes.shape[1] > self.budget + 1 or imbalance > self.descent.stationary:
                 break
-            if not shapes.size and problem.line.sensors <= _SMALL_LINE:
-                if (outcome := self.assess(problem, shapes)).bound ** 2 <= level:
-                    return outcome
+            if not shapes.size and (outcome := self._nothing_to_find(problem, shapes)):
+                return shapes, outcome
             cover = self._cover(problem, shapes)
             peaks = cover.close(level, ceiling, problem.line.kappa(shapes))
             if peaks is None:
                 if shapes.shape[1] > self.budget:
                     break
-                polar = self._attained(problem, shapes)
-                return Outcome(shapes, imbalance, polar, _widened(problem, cover.bound()))
-            new = peaks.columns(problem.seen, 1 + self.tol / 4, _LANES)
-            shapes = np.hstack([shapes, new])
-        return None
+                polar, bound = self._attained(problem, shapes), _widened(problem, cover.bound())
+                return shapes, Outcome(shapes, imbalance, polar, bound)
+            shapes = np.hstack([shapes, peaks.columns(problem.seen, 1 + self.tol / 4, _LANES)])
+            # One miss of the quick search is often one of many, and it is far cheaper.
+            shapes = self.grow(problem, shapes)
+        return shapes, None
 
-    def fill_budget(self, problem: Problem, shapes: Floats) -> Outcome:
+    def best_within_budget(self, problem: Problem, shapes: Floats) -> Outcome:
         """The stationary point that the strongest columns lead to, whatever its polar."""
         while shapes.shape[1] > self.budget:
             weakest = problem.line.cost(problem.gamma, shapes).argmin()
             shapes, _ = self.descent.settle(problem, np.delete(shapes, weakest, axis=1), ROUGH)
-        return self.assess(problem, shapes)
+        return self._assess(problem, shapes)
 
-    def assess(self, problem: Problem, shapes: Floats) -> Outcome:
+    def _assess(self, problem: Problem, shapes: Floats) -> Outcome:
         shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
         peaks, bound = self.polar(problem, shapes)
         polar = max(float(peaks.value[0]), self._attained(problem, shapes))
@@ -115,6 +115,18 @@ class Optimiser:
                 return best, _widened(problem, cover.bound())
             best = found if found.value[0] > best.value[0] else best
             reached = max(float(best.value[0]) ** 2, ceiling * (1 - self.tol / 50))
+
+    def _nothing_to_find(self, problem: Problem, shapes: Floats) -> Outcome | None:
+        """With no columns, a bound under 1 proves the optimum exactly, with no gap."""
+        if problem.line.sensors <= _SMALL_LINE:
+            outcome = self._assess(problem, shapes)
+        else:
+            cover = self._cover(problem, shapes)
+            if cover.close(0.999, 0.99, np.empty(0)):
+                return None
+            bound = _widened(problem, cover.bound())
+            outcome = Outcome(shapes, 0.0, self._attained(problem, shapes), bound)
+        return outcome if outcome.bound <= 1 else None
 
     def _cover(self, problem: Problem, shapes: Floats) -> Cover:
         return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self._mapper)

@@ -6,14 +6,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from wimf_hpc.arrays import Floats
-from wimf_hpc.errors import InputError
 from wimf_hpc.solver.gram import EMPTY, Data, Gram
 
 _DENSE_SENSORS = 128
 _FEW_SENSORS = 16
 _LEADING = 40
 # Singular values under this share of the largest are lost in the rounding of G.
-_RESOLUTION = 1e-7
+RESOLUTION = 1e-7
 
 
 @lru_cache(maxsize=64)
@@ -64,7 +63,9 @@ class Spectrum:
             values = self.leading[0]
         else:
             values = np.sqrt(np.abs(np.linalg.eigvalsh(self.data.gram.among(sample))))
-        shares = np.interp([0.25, 0.5], (np.arange(len(values)) + 0.5) / len(values), np.sort(values))
+        shares = np.interp(
+            [0.25, 0.5], (np.arange(len(values)) + 0.5) / len(values), np.sort(values)
+        )
         quartile, median = shares / _noise_quantiles(len(values), self.data.samples)
         if len(self._live) > _FEW_SENSORS and quartile > 0.85 * median:
             return float(median)
@@ -90,7 +91,7 @@ class Spectrum:
     def signal(self) -> tuple[Floats, Floats]:
         """The part of `leading` that stands above the noise and the rounding."""
         values, vectors = self.leading
-        rank = int((values > max(self.edge, 10 * _RESOLUTION * values[0])).sum())
+        rank = int((values > max(self.edge, 10 * RESOLUTION * values[0])).sum())
         return values[:rank], vectors[:, :rank]
 
     def noise_shares(self, values: Floats) -> Floats:
@@ -111,24 +112,22 @@ class Spectrum:
         root = np.ascontiguousarray(vectors * np.sqrt(np.maximum(values**2 - rest, 0)))
         return Gram(EMPTY, root, rest, (root**2).sum(axis=1) + rest)
 
-    def value(self, number: int) -> float:
-        """The singular value of this number, counted from 1, to full accuracy."""
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
+    def exact(self, count: int) -> tuple[Floats, Floats]:
+        """Up to `count` of the largest singular values and their vectors, to full accuracy."""
         gram, sensors = self.data.gram, self.data.sensors
-        squared = np.zeros(1)
-        if number <= min(sensors, self.data.samples):
-            if sensors <= max(_DENSE_SENSORS, 2 * number + 1):
-                squared = np.linalg.eigvalsh(gram.among(np.arange(sensors)))[-number:]
-            else:
-                product = LinearOperator(
-                    (sensors, sensors), lambda v: gram @ v.reshape(-1, 1), dtype=float
-                )
-                start = np.random.default_rng(0).standard_normal(sensors)
-                squared = eigsh(product, number, which="LA", v0=start, tol=1e-12)[0]
-        if squared.min() <= _RESOLUTION**2 * squared.max():
-            raise InputError(
-                f"n_modes is {number}, but the data's rank is lower, so the paper's rule gives no "
-                "lam. Give a smaller n_modes, or none."
+        count = min(count, sensors, self.data.samples)
+        if sensors <= max(_DENSE_SENSORS, 2 * count + 1):
+            squared, vectors = np.linalg.eigh(gram.among(np.arange(sensors)))
+        else:
+            from scipy.sparse.linalg import LinearOperator, eigsh
+
+            # ARPACK's test of convergence is absolute for small values.
+            unit = self.data.energy
+            product = LinearOperator(
+                (sensors,) * 2, lambda v: gram @ v.reshape(-1, 1) / unit, dtype=float
             )
-        return float(np.sqrt(squared.min()))
+            start = np.random.default_rng(0).standard_normal(sensors)
+            squared, vectors = eigsh(product, count, which="LA", v0=start, tol=1e-12)
+            squared = squared * unit
+        order = np.argsort(-squared)[:count]
+        return np.sqrt(np.maximum(squared[order], 0)), vectors[:, order]

@@ -5,16 +5,27 @@ from dataclasses import replace
 import numpy as np
 
 from wimf_hpc.arrays import Floats
+from wimf_hpc.errors import InputError
 from wimf_hpc.solver.growth import find_peaks
 from wimf_hpc.solver.line import passband
 from wimf_hpc.solver.optimise import ROUGH, Optimiser, Outcome
 from wimf_hpc.solver.problem import ROUNDING, Problem
-from wimf_hpc.solver.spectrum import Spectrum
+from wimf_hpc.solver.spectrum import RESOLUTION, Spectrum
 
 _RUNG = 2**0.25
 _LONGEST_STRIDE = 4
 _STEPS_PER_RUNG = 1000
 STEPS_TO_CERTIFY = 3000
+
+
+def paper_lam(spectrum: Spectrum, modes: int) -> float:
+    values = spectrum.exact(modes)[0]
+    if len(values) < modes or values[-1] <= RESOLUTION * values[0]:
+        raise InputError(
+            f"n_modes is {modes}, but the data's rank is lower, so the paper's rule gives no lam. "
+            "Give a smaller n_modes, or none."
+        )
+    return 0.75 * float(values[-1])
 
 
 def lowest_lam(spectrum: Spectrum, gamma: float, tol: float) -> float:
@@ -57,7 +68,7 @@ def walk(optimiser: Optimiser, lowest: Problem) -> tuple[Problem, Outcome]:
             rung, shapes = lower, trial
     while True:
         optimiser.allow(STEPS_TO_CERTIFY)
-        shapes = optimiser.grow(at(rung), shapes, 2e-3)
-        if outcome := optimiser.certify(at(rung), shapes):
+        shapes, outcome = optimiser.certify(at(rung), optimiser.grow(at(rung), shapes))
+        if outcome:
             return at(rung), outcome
         rung, shapes = rung + 1, moved(shapes, 1)

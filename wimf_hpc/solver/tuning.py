@@ -17,7 +17,7 @@ from wimf_hpc.solver.spectrum import Spectrum
 
 # Asking less of the filter splits modes over many components; asking more lets noise in.
 _PASSED_ON_AVERAGE, _PASSED_AT_LEAST = 0.975, 0.9
-_DIRECTIONS = 12
+_DIRECTIONS, _MOST_PROBES = 40, 12
 _STEP = 4.0
 
 
@@ -80,7 +80,7 @@ def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
     power = (np.abs(spectra) ** 2).sum(axis=1)
     spectra = spectra[np.argsort(-power)[:256]]
     left, mixtures = spectra.copy(), []
-    while len(mixtures) < len(values):
+    while len(mixtures) < min(len(values), _MOST_PROBES):
         strongest = (np.abs(left) ** 2).sum(axis=1).argmax()
         peak = spectra[strongest]
         # A standing wave has one real shape, a travelling wave two.
@@ -104,14 +104,13 @@ def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
 
 def _highest_gamma(probes: _Probes, line: Line) -> tuple[float, Floats]:
     """Narrow the filter until it cuts into the probes, or parts even neighbouring wavenumbers."""
-    gamma, kappa, bin_width = 1.0, line.kappa(probes.shapes), np.pi / line.sensors
+    gamma, kappa = 1.0, line.kappa(probes.shapes)
     while gamma * _STEP <= MAX_GAMMA:
         shares, tuned = probes.passed(line, kappa, gamma * _STEP)
         if not probes.are_enough(shares):
             break
         gamma, kappa = gamma * _STEP, tuned
-        finest = bin_width * (np.sqrt(kappa * (4 - kappa)).min() + bin_width)
-        if gamma * finest**2 > 1 / 2:
+        if gamma * line.resolution(kappa).min() ** 2 > 1 / 2:
             break
     return gamma, kappa
 
