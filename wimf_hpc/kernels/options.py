@@ -23,6 +23,7 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_folders_in_use: set[Path | None] = set()
 
 
 def _cache_candidates() -> Iterator[Path]:
@@ -58,10 +59,16 @@ def _cache_folder(sources: frozenset[str]) -> Path | None:
     return None
 
 
+def is_cached() -> bool:
+    """Whether every file of kernels imported so far has compiled code waiting for it."""
+    return all(folder and any(folder.rglob("*.nbi")) for folder in _folders_in_use)
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache the code wherever that is possible."""
     called = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
     folder = _cache_folder(frozenset(map(inspect.getfile, [function, *called])))
+    _folders_in_use.add(folder)
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:

@@ -20,10 +20,11 @@ from wimf_hpc.solver.line import Line
 from wimf_hpc.solver.threads import Mapper
 
 MAX_NODES = 100_000
-_WIDEST_MARGIN = 0.4
+_WIDEST_MARGIN = 0.35
 _NO_BASIS = np.empty((0, 0, 0))
 _NODE = np.dtype([(name, float) for name in ("kappa", "s", "margin", "low", "high")])
-STATS = {"nodes": 0, "rounds": 0, "lanesteps": 0}
+# The first nodes reach this share of the way to the nearest peak.
+_GRADING = 0.5
 
 
 class Cover:
@@ -103,18 +104,21 @@ class Cover:
     def _graded(self, peaks: Floats, least: float) -> Floats:
         """First nodes: close together at the peaks, and ever further apart away from them."""
         marks = [-np.inf, *np.sort(peaks).tolist(), np.inf]
-        finest = 1.2 * np.sqrt(least) / (self._s + 1e-30)
+        finest = 1.1 * np.sqrt(least) / (self._s + 1e-30)
         kappa, reach = [0.0], []
         while True:
             here = kappa[-1]
             after = bisect(marks, here)
             distance = min(here - marks[after - 1], marks[after] - here)
-            reach.append(max(min(0.4 * distance, 0.5), finest))
+            reach.append(max(min(_GRADING * distance, 0.5), finest))
             if here == 4:
                 return self._design(np.array(kappa), np.array(reach), _WIDEST_MARGIN, least)
             edge = here + reach[-1]
-            behind, ahead = (edge - marks[after - 1]) / 0.6, (marks[after] - edge) / 1.4
-            kappa.append(min(edge + max(min(0.4 * min(behind, ahead), 0.5), finest), 4.0))
+            behind, ahead = (
+                (edge - marks[after - 1]) / (1 - _GRADING),
+                (marks[after] - edge) / (1 + _GRADING),
+            )
+            kappa.append(min(edge + max(min(_GRADING * min(behind, ahead), 0.5), finest), 4.0))
 
     def _filling(self, least: float) -> Floats:
         """Nodes for what is still uncovered, designed from the nodes on either side."""
@@ -152,11 +156,8 @@ class Cover:
         size = WIDTH * math.ceil(packs / (2 * math.ceil(packs / 12)))
         blocks = [fresh[first : first + size] for first in range(0, len(fresh), size)]
         outcomes = self._map(lambda block: self._lanczos(block, normal, least), blocks)
-        for block, (bounds, r) in zip(blocks, outcomes, strict=True):
+        for block, (bounds, _) in zip(blocks, outcomes, strict=True):
             block["low"], block["high"] = bounds
-            STATS["lanesteps"] += np.count_nonzero(r)
-        STATS["nodes"] += len(fresh)
-        STATS["rounds"] += 1
         nodes = np.concatenate([self._nodes, fresh])
         self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
 

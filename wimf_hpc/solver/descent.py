@@ -24,7 +24,6 @@ _STEPS_PER_ROUND = 12
 _POLISHING_ROUNDS = 3
 _DUPLICATE_COSINE = 0.98
 _RELAXATION = 30
-STATS = {"steps": 0}
 
 
 class Descent:
@@ -60,7 +59,6 @@ class Descent:
                     objective, point, terms, memory, clock, _STEPS_PER_ROUND, accuracy
                 )
                 self.steps_left -= clock - before
-                STATS["steps"] += clock - before
                 if why == STALLED:
                     memory, stalls = _forgotten(point.shapes), stalls + 1
             shapes = point.shapes @ mixing

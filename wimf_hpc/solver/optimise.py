@@ -53,9 +53,7 @@ class Optimiser:
             if self.is_exhausted:
                 break
             room = self._room - shapes.shape[1]
-            peaks = find_peaks(
-                problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng
-            )
+            peaks = self._peaks(problem, shapes)
             # An unfinished descent lifts the polar by about its imbalance.
             least = max(1 + self.tol / 2, 1 + 2 * aim * bool(shapes.size), 0.2 * peaks.value[0])
             new = peaks.columns(problem.seen, least, max(room, 0))
@@ -81,7 +79,8 @@ class Optimiser:
             if peaks is None:
                 if shapes.shape[1] > self.budget:
                     break
-                polar, bound = self._attained(problem, shapes), _widened(problem, cover.bound())
+                polar = _attained(problem, shapes) or float(self._peaks(problem, shapes).value[0])
+                bound = _widened(problem, cover.bound())
                 return shapes, Outcome(shapes, imbalance, polar, bound)
             shapes = np.hstack([shapes, peaks.columns(problem.seen, 1 + self.tol / 4, _LANES)])
             # One miss of the quick search is often one of many, and it is far cheaper.
@@ -89,22 +88,38 @@ class Optimiser:
         return shapes, None
 
     def best_within_budget(self, problem: Problem, shapes: Floats) -> Outcome:
-        """The stationary point that the strongest columns lead to, whatever its polar."""
-        while shapes.shape[1] > self.budget:
-            weakest = problem.line.cost(problem.gamma, shapes).argmin()
-            shapes, _ = self.descent.settle(problem, np.delete(shapes, weakest, axis=1), ROUGH)
-        return self._assess(problem, shapes)
+        """A stationary point within the budget, whatever its polar.
 
-    def _assess(self, problem: Problem, shapes: Floats) -> Outcome:
-        shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
-        peaks, bound = self.polar(problem, shapes)
-        polar = max(float(peaks.value[0]), self._attained(problem, shapes))
-        return Outcome(shapes, imbalance, polar, bound)
+        The polar's best shapes take the place of the weakest columns while that is a gain.
+        """
+        shapes = self._trimmed(problem, shapes)
+        for _ in self._rounds:
+            shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
+            peaks, bound = self.polar(problem, shapes)
+            polar = max(float(peaks.value[0]), _attained(problem, shapes))
+            outcome = Outcome(shapes, imbalance, polar, bound)
+            new = peaks.columns(problem.seen, 1 + self.tol / 2, _LANES)
+            if not new.size or self.is_exhausted:
+                break
+            trial = self._trimmed(problem, np.hstack([shapes, new]))
+            # A tenth of what the best new column gains on its own.
+            worthwhile = (peaks.value[0] - 1) ** 2 / 20
+            if problem.objective(trial) > problem.objective(shapes) - worthwhile:
+                break
+            shapes = trial
+        return outcome
+
+    def _trimmed(self, problem: Problem, shapes: Floats) -> Floats:
+        while True:
+            shapes, _ = self.descent.settle(problem, shapes, ROUGH)
+            if (excess := shapes.shape[1] - self.budget) <= 0:
+                return shapes
+            weakest = np.argsort(problem.line.cost(problem.gamma, shapes))[: (excess + 1) // 2]
+            shapes = np.delete(shapes, weakest, axis=1)
 
     def polar(self, problem: Problem, shapes: Floats) -> tuple[Peaks, float]:
         """The best new shapes, and a bound on the polar within the tolerance of their value."""
-        best = find_peaks(problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng)
-        cover = self._cover(problem, shapes)
+        best, cover = self._peaks(problem, shapes), self._cover(problem, shapes)
         # Below this the polar is lost in rounding.
         reached = max(float(best.value[0]) ** 2, problem.rounding * 1e-3)
         while True:
@@ -119,24 +134,27 @@ class Optimiser:
     def _nothing_to_find(self, problem: Problem, shapes: Floats) -> Outcome | None:
         """With no columns, a bound under 1 proves the optimum exactly, with no gap."""
         if problem.line.sensors <= _SMALL_LINE:
-            outcome = self._assess(problem, shapes)
+            peaks, bound = self.polar(problem, shapes)
         else:
             cover = self._cover(problem, shapes)
             if cover.close(0.999, 0.99, np.empty(0)):
                 return None
-            bound = _widened(problem, cover.bound())
-            outcome = Outcome(shapes, 0.0, self._attained(problem, shapes), bound)
-        return outcome if outcome.bound <= 1 else None
+            peaks, bound = self._peaks(problem, shapes), _widened(problem, cover.bound())
+        return Outcome(shapes, 0.0, float(peaks.value[0]), bound) if bound <= 1 else None
+
+    def _peaks(self, problem: Problem, shapes: Floats) -> Peaks:
+        return find_peaks(problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng)
 
     def _cover(self, problem: Problem, shapes: Floats) -> Cover:
         return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self._mapper)
 
-    def _attained(self, problem: Problem, shapes: Floats) -> float:
-        line, residual = problem.line, problem.residual(shapes)
-        if not shapes.size:
-            return float(find_peaks(line, residual, problem.gamma, _LANES, self.rng).value[0])
-        step = [float(np.sqrt(problem.gamma))]
-        return float(climb(line, residual, shapes, line.kappa(shapes), step).value[0])
+
+def _attained(problem: Problem, shapes: Floats) -> float:
+    """A value of the polar near the columns themselves: 1 at a stationary point."""
+    if not shapes.size:
+        return 0.0
+    line, step = problem.line, [float(np.sqrt(problem.gamma))]
+    return float(climb(line, problem.residual(shapes), shapes, line.kappa(shapes), step).value[0])
 
 
 def _widened(problem: Problem, squared_bound: float) -> float:

@@ -58,8 +58,12 @@ class Problem:
             return matrix._replace(dense=gram.dense + left @ right.T)
         return matrix._replace(left=left, right=right)
 
+    def objective(self, shapes: Floats) -> float:
+        unexplained, _, cost = self.terms(shapes)
+        return (unexplained + cost) / 2
+
     def terms(self, shapes: Floats) -> tuple[float, float, float]:
-        """<Y, R>, |X|^2 and the sum of d' A d. The objective is the mean of first and last."""
+        """<Y, R>, |X|^2 and the sum of d' A d."""
         if not shapes.size:
             return self.energy, 0.0, 0.0
         filters = self.filters(shapes)
