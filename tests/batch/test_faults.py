@@ -96,10 +96,12 @@ def test_an_existing_cluster_gives_the_same_results(archive, results, clean):
     assert_same(results, clean)
 
 
-def test_a_run_stays_under_the_least_memory_that_it_accepts(tmp_path):
-    archive = write_archive(tmp_path / "a.zarr", 3, 300, 20_000)
+def test_a_run_stays_under_the_least_memory_that_it_accepts(reference, tmp_path):
+    """Making the reference has compiled the kernels."""
+    archive = write_archive(tmp_path / "a.zarr", 2, 200, 20_000)
     settings = Settings(archive=archive)
     cap = resources.worker_memory(open_source(settings), settings, read_ahead=False)
+    cap -= resources.COMPILER_BYTES
     assert wimf("process", archive, f"--max-memory={cap - 1}").exit_code == 2
     run = run_command("process", archive, f"--max-memory={cap}", watch_memory=True)
     assert cap / 3 < run.peak_bytes < cap

@@ -125,10 +125,10 @@ def test_workers_are_lowered_to_fit_the_memory(archive, monkeypatch):
     each = resources.worker_memory(source, settings)
     counts = [
         resources.allot(source, Settings(workers=8, max_memory=room * each), 12).workers
-        for room in (1, 5, 6)
+        for room in (1, 4, 5)
     ]
-    assert counts[0] == 0 and 2 <= counts[1] < 5 and counts[2] == counts[1] + 1
-    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(5 * each // 2**20))
+    assert counts[0] == 0 and 2 <= counts[1] < 4 and counts[2] == counts[1] + 1
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", str(4 * each // 2**20))
     assert resources.allot(source, settings, 12).workers == counts[1]
 
 

@@ -82,6 +82,12 @@ def test_another_archive_is_refused_with_the_difference(archive, done, change, w
     assert contents(done) == before
 
 
+def test_settings_that_failed_every_measurement_can_be_mended(archive, results, clean):
+    assert run_here(archive, joints=[1000]).failed == 12
+    run_here(archive)
+    assert_same(results, clean)
+
+
 def test_a_swap_between_the_spot_checks_is_caught(archive, monkeypatch):
     monkeypatch.setattr(identity, "_SPOT_CHECKS", 2)
     run_here(archive)

@@ -3,6 +3,7 @@
 import logging
 import shlex
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from wimf_hpc.arrays import Integers
-from wimf_hpc.batch import forkserver, resources
+from wimf_hpc.batch import forkserver, resources, sbatch
 from wimf_hpc.batch.resources import Work
 from wimf_hpc.batch.shares import partitions
 from wimf_hpc.batch.stopping import Stop
@@ -73,22 +74,26 @@ def run_on_cluster(
             threads = list(client.nthreads().values()) or [1]
             workers, cores = max(2, sum(threads)), min(threads) if len(todo) == 1 else 1
         work = replace(work, threads=resources.useful_threads(source, cores))
-        smallest = max(1, min(16, _PARTITION_VALUES // (source.sensors * source.samples)))
+        smallest = _PARTITION_VALUES // (source.sensors * source.samples)
+        smallest = min(16, max(smallest, source.archive.measurements_per_chunk))
         cuts = partitions(todo, workers, smallest)
-        Dispatch(client, work, stop, report).run(cuts, _tender(client, settings, workers))
+        Dispatch(client, work, stop, report).run(cuts, _tender(client, workers, stop))
 
 
-def _tender(client: "Client", settings: Settings, workers: int) -> Callable[[], None]:
-    said = False
+def _tender(client: "Client", workers: int, stop: Stop) -> Callable[[], None]:
+    idle_since = None
 
     def tend() -> None:
-        nonlocal said
-        if settings.scheduler == SLURM:
-            client.cluster.scale(workers)  # Replaces jobs that were cancelled or timed out.
-        idle = not client.nthreads()
-        if idle and not said:
-            log.warning("The cluster has no workers. Waiting for some.")
-        said = idle
+        nonlocal idle_since
+        if client.cluster is not None:
+            client.cluster.scale(workers)  # Dask gives up on workers that are gone for 15 s.
+        if client.nthreads():
+            idle_since = None
+        elif idle_since is None:
+            idle_since = time.monotonic()
+            log.warning("The cluster has no workers. Waiting for some, for up to an hour.")
+        elif time.monotonic() - idle_since > 3600:
+            stop.request()
 
     return tend
 
@@ -128,8 +133,6 @@ def _local(workers: int) -> Iterator["Client"]:
 def _in_slurm(settings: Settings, source: Preparer, workers: int) -> Iterator["Client"]:
     from distributed import Client
 
-    from wimf_hpc.batch import sbatch
-
     try:
         from dask_jobqueue import SLURMCluster
     except ImportError:
@@ -167,14 +170,17 @@ def _in_slurm(settings: Settings, source: Preparer, workers: int) -> Iterator["C
 @contextmanager
 def _existing(address: str) -> Iterator["Client"]:
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     place = {"scheduler_file": address} if Path(address).is_file() else {"address": address}
-    try:
-        client = Client(**place, set_as_default=False, timeout=10)
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Give its address, such as "
-            "tcp://head-node:8786, or its scheduler file."
-        ) from None
-    with client:
-        yield client
+    # Dask logs a traceback for a lost connection, which the run reports in words.
+    with silence_logging_cmgr(logging.CRITICAL):
+        try:
+            client = Client(**place, set_as_default=False, timeout=10)
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address} ({error}). Give its address, such as "
+                "tcp://head-node:8786, or its scheduler file."
+            ) from None
+        with client:
+            yield client

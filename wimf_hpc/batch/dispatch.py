@@ -2,6 +2,7 @@
 
 import logging
 import queue
+import threading
 import time
 import uuid
 from collections import Counter, deque
@@ -23,9 +24,10 @@ from wimf_hpc.store.results.layout import DONE, FAILED
 
 log = logging.getLogger(__name__)
 
-_DEATHS_ALONE = 2
+_DEATHS = 3
 _STOPPING_SECONDS = 20
 _TENDING_SECONDS = 10
+_SCHEDULER_GONE = "The Dask scheduler went away. Run again to go on."
 _LETHAL = (
     "It killed its worker each time, perhaps for lack of memory. Allow more memory, or try it "
     "with --workers 1 to see the cause."
@@ -33,7 +35,7 @@ _LETHAL = (
 
 
 class Dispatch:
-    """When a worker dies, the measurement that it was on becomes a suspect and the rest of its
+    """When a worker dies, the measurements that it was on become suspects and the rest of its
     partition goes back. Suspects run last, one at a time, so that a death has only one cause.
     """
 
@@ -61,10 +63,17 @@ class Dispatch:
                     self._submit([self.suspects.pop()])
                 self._collect()
                 if time.monotonic() > due:
-                    tend()
+                    self._tend(tend)
                     due = time.monotonic() + _TENDING_SECONDS
         finally:
-            self._wind_down()
+            if self.running:
+                self._wind_down()
+
+    def _tend(self, tend: Callable[[], None]) -> None:
+        try:
+            tend()
+        except (OSError, RuntimeError):
+            raise WimfError(_SCHEDULER_GONE) from None
 
     def _submit(self, indices: list[int]) -> None:
         self.submitted += 1
@@ -85,9 +94,11 @@ class Dispatch:
             del self.under_way[trace.name]
             stored = _outcome(future)
             self.finished += stored or 0
+            if self.stop:
+                return
             if stored is None:
                 self._after_death(indices, trace)
-            elif stored < len(indices) and not self.stop:  # Only its worker was told to stop.
+            elif stored < len(indices):  # Only its worker was told to stop.
                 self._submit(indices[stored:])
         while self.events:
             name, finished = self.events.popleft()
@@ -100,36 +111,35 @@ class Dispatch:
         with suppress(FileNotFoundError, ValueError):
             position = min(int(trace.read_bytes()), len(indices) - 1)
         trace.unlink(missing_ok=True)
-        if self.stop:
-            return
-        done, suspect = self.store.having(DONE, np.array(indices)), indices[position]
+        done = self.store.having(DONE, np.array(indices))
         self.finished += len(done)
-        if others := [index for index in indices if index not in done and index != suspect]:
+        # It was solving one measurement and reading the next.
+        suspects = [index for index in indices[position : position + 2] if index not in done]
+        if others := [index for index in indices if index not in done and index not in suspects]:
             self._submit(others)
-        if suspect in done:
-            return
-        log.warning("A worker died while on the measurement at index %d.", suspect)
-        self.deaths[suspect] += 1
-        if self.deaths[suspect] <= _DEATHS_ALONE:
-            self.suspects.append(suspect)
-        else:
-            self.store.write({suspect: {"status": FAILED, "message": _LETHAL}}, self.work.token)
-            self.finished += 1
+        log.warning("A worker died near the measurement at index %d.", indices[position])
+        for index in suspects:
+            self.deaths[index] += 1
+            if self.deaths[index] < _DEATHS:
+                self.suspects.append(index)
+            else:
+                self.store.write({index: {"status": FAILED, "message": _LETHAL}}, self.work.token)
+                self.finished += 1
 
     def _wind_down(self) -> None:
-        """Have the workers store what they have finished. The cause of the ending stands."""
-        if not self.running:
-            return
-        if not self.stop:
-            self.stop.request()
+        """Have the workers store what they have finished, without waiting for dead ones."""
+        asking = threading.Thread(target=self._ask_to_stop, daemon=True)
+        asking.start()
         deadline = time.monotonic() + _STOPPING_SECONDS
-        with suppress(WimfError, OSError, RuntimeError):
-            self.client.run(worker.ask_to_stop, self.run_id, on_error="ignore")
-            while time.monotonic() < deadline and self._any_started():
-                self._collect()
+        while time.monotonic() < deadline and asking.is_alive():
+            asking.join(0.1)
+            if not any(trace.exists() for _, trace in self.running.values()):
+                break
 
-    def _any_started(self) -> bool:
-        return not self.ended.empty() or any(t.exists() for _, t in self.running.values())
+    def _ask_to_stop(self) -> None:
+        with suppress(Exception):  # The cluster may be gone; the cause of the ending stands.
+            self.client.cancel(list(self.running))
+            self.client.run(worker.store_and_stop, self.run_id, on_error="ignore")
 
 
 def _outcome(future: Future) -> int | None:
@@ -138,8 +148,6 @@ def _outcome(future: Future) -> int | None:
     except KilledWorker:
         return None
     except CancelledError:
-        raise WimfError(
-            "The Dask scheduler went away. Run the same command again to go on."
-        ) from None
+        raise WimfError(_SCHEDULER_GONE) from None
     except ImportError as error:
         raise WimfError(f"A worker lacks a package ({error}). Install wimf-hpc there.") from None

@@ -13,6 +13,7 @@ from wimf_hpc.arrays import Integers
 from wimf_hpc.errors import InputError
 from wimf_hpc.prepare import Preparer
 from wimf_hpc.settings import Preparation, Reading, Settings, Solving
+from wimf_hpc.store.archive.sampling import same_step
 from wimf_hpc.store.durable import write_atomically
 from wimf_hpc.store.results import ResultStore
 from wimf_hpc.store.results.layout import DONE, Outline, as_stored
@@ -88,7 +89,7 @@ def _geometry_difference(store: ResultStore, source: Preparer, outline: Outline)
     if len(before) != len(now):
         return f"it had {len(before)} sensors and this has {len(now)}"
     for name, value in (("dx", source.dx), ("dt", source.dt)):
-        if not np.isclose(attributes[name] or 0, value or 0, rtol=1e-5, atol=0):
+        if not same_step(attributes[name], value):
             return f"{name} was {attributes[name] or 'unknown'} and is now {value or 'unknown'}"
     if len(moved := np.flatnonzero(abs(before - now) > 1e-3 * (source.dx or 1))):
         return f"the sensor at {before[moved[0]]:g} m is now at {now[moved[0]]:g} m"

@@ -20,7 +20,7 @@ from wimf_hpc.solver.limits import check_size
 from wimf_hpc.store.archive import open_archive
 from wimf_hpc.store.durable import write_atomically
 from wimf_hpc.store.results import ResultStore
-from wimf_hpc.store.results.layout import FAILED, FORMAT_VERSION, PENDING, Outline
+from wimf_hpc.store.results.layout import DONE, FAILED, FORMAT_VERSION, PENDING, Outline
 
 log = logging.getLogger(__name__)
 
@@ -49,9 +49,11 @@ def open_source(settings: Settings) -> Preparer:
 
 def prepare_results(store: ResultStore, source: Preparer, settings: Settings) -> None:
     """Create the results, or check that they are of this run and let them grow with the archive."""
-    if settings.overwrite:
+    if settings.overwrite or _is_false_start(store, settings):
         store.discard()
     with store.arranging():
+        for trace in store.office.glob("*.trace"):  # Left by the workers of a killed run.
+            trace.unlink(missing_ok=True)
         _arrange(store, source, settings)
 
 
@@ -71,6 +73,13 @@ def check_resumable(
 ) -> None:
     identity.check_settings(store, settings)
     identity.check_archive(store, source, _outline(source, settings), stamps)
+
+
+def _is_false_start(store: ResultStore, settings: Settings) -> bool:
+    """Results that hold only failures need not stand in the way of mended settings."""
+    if not store.exists() or store.attributes()["settings"] == identity.decisive(settings):
+        return False
+    return len(store.having(DONE)) == 0 < len(store.having([FAILED]))
 
 
 def _arrange(store: ResultStore, source: Preparer, settings: Settings) -> None:

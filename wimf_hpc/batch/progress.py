@@ -31,11 +31,16 @@ class _Lines:
     """Lines come further apart as the run goes on, so that a long one has a short log."""
 
     def __init__(self, total: int) -> None:
-        self.total, self.start, self.due = total, time.monotonic(), 10.0
+        self.total, self.due = total, 10.0
+        self.first: tuple[float, int] | None = None
 
     def __call__(self, finished: int) -> None:
-        elapsed = time.monotonic() - self.start
-        if elapsed >= self.due and 0 < finished < self.total:
+        if not 0 < finished < self.total:
+            return
+        # The pace is taken from the first result on, as starting up says nothing about it.
+        self.first = start, before = self.first or (time.monotonic(), finished)
+        elapsed = time.monotonic() - start
+        if elapsed >= self.due and finished > before:
             self.due = elapsed + min(max(10, elapsed / 4), 300)
-            left = timedelta(seconds=round(elapsed * (self.total / finished - 1)))
+            left = timedelta(seconds=round(elapsed * (self.total - finished) / (finished - before)))
             log.info("%d of %d measurements, about %s to go", finished, self.total, left)

@@ -4,6 +4,7 @@ import logging
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 import psutil
@@ -19,9 +20,10 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 MEBIBYTE = 2**20
 BUFFER_BYTES = 16 * MEBIBYTE
 """Finished results that a worker gathers before it writes them."""
-# Resident sizes with everything imported and no data, rounded up.
-_WORKER_BYTES = 300 * MEBIBYTE
-_CLUSTER_BYTES = 350 * MEBIBYTE
+# Resident sizes with no data, measured and rounded up.
+_WORKER_BYTES = 235 * MEBIBYTE
+COMPILER_BYTES = 200 * MEBIBYTE
+_CLUSTER_BYTES = 300 * MEBIBYTE
 _BYTES_PER_MEASUREMENT = 400
 _THREADED_VALUES = 2**21
 """In a smaller measurement, threads cost more than they gain."""
@@ -49,12 +51,10 @@ class Allotment:
 def worker_memory(source: Preparer, settings: Settings, read_ahead: bool = True) -> int:
     """The estimated peak of one worker, in bytes."""
     archive, shape = source.archive, (source.sensors, source.samples)
-    reading = (
-        archive.buffer_bytes + read_ahead * source.sensors * archive.samples * archive.itemsize
-    )
+    ahead = source.sensors * archive.samples * archive.itemsize if read_ahead else 0
     numerics = memory_needed(*shape, archive.itemsize, settings.max_components)
-    listing = _BYTES_PER_MEASUREMENT * len(archive)
-    return _WORKER_BYTES + listing + reading + numerics + 2 * BUFFER_BYTES
+    program = _WORKER_BYTES + COMPILER_BYTES + _BYTES_PER_MEASUREMENT * len(archive)
+    return program + archive.buffer_bytes + ahead + numerics + BUFFER_BYTES
 
 
 def job_memory(source: Preparer, settings: Settings) -> int:
@@ -64,13 +64,24 @@ def job_memory(source: Preparer, settings: Settings) -> int:
 
 
 def check_memory(source: Preparer, settings: Settings, room: int) -> None:
-    if (needed := worker_memory(source, settings, read_ahead=False)) > room:
-        raise InputError(
-            f"A measurement of {source.sensors} sensors x {source.samples} samples needs about "
-            f"{needed / 1e6:.0f} MB with the program itself, and {room / 1e6:.0f} MB may be used. "
-            "Allow more (--max-memory, or Slurm's --mem), or make the measurements smaller "
-            "with --window, --sensors or --decimate."
-        )
+    """Refuse unless one process fits in `room` bytes."""
+    most = worker_memory(source, settings, read_ahead=False)
+    if most <= room or (most - COMPILER_BYTES <= room and _kernels_are_compiled()):
+        return
+    raise InputError(
+        f"A measurement of {source.sensors} sensors x {source.samples} samples needs about "
+        f"{(most - COMPILER_BYTES) / 1e6:.0f} MB with the program itself ({most / 1e6:.0f} MB in "
+        f"the first run after installing, which compiles), and {room / 1e6:.0f} MB may be used. "
+        "Allow more (--max-memory, or Slurm's --mem), or make the measurements smaller with "
+        "--window, --sensors or --decimate."
+    )
+
+
+def _kernels_are_compiled() -> bool:
+    import_module("wimf_hpc.batch.partition")
+    from wimf_hpc.kernels.options import is_cached
+
+    return is_cached()
 
 
 def allot(source: Preparer, settings: Settings, count: int) -> Allotment:
@@ -78,10 +89,8 @@ def allot(source: Preparer, settings: Settings, count: int) -> Allotment:
     room, cores = usable_memory(settings), usable_cores()
     wanted = min(settings.workers or cores, count)
     fitting = (room - _CLUSTER_BYTES) // worker_memory(source, settings)
-    if wanted > max(1, fitting):
-        log.info(
-            "%.0f MB of memory has room for %d of %d workers.", room / 1e6, max(1, fitting), wanted
-        )
+    if (allowed := max(1, fitting)) < wanted:
+        log.info("%.0f MB of memory has room for %d of %d workers.", room / 1e6, allowed, wanted)
     # Even a lone worker is a process of its own if need be: its death then costs one measurement.
     workers = 0 if 1 in (settings.workers, count) else max(0, min(wanted, fitting))
     threads = useful_threads(source, cores // max(1, workers))

@@ -2,21 +2,23 @@
 
 import logging
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from wimf_hpc.arrays import Integers
 from wimf_hpc.batch import plan, resources
+from wimf_hpc.batch.clusters import run_on_cluster
 from wimf_hpc.batch.progress import showing_progress
 from wimf_hpc.batch.resources import Work
+from wimf_hpc.batch.slurm import requeue_after
 from wimf_hpc.batch.stopping import Stop, stop_on_signals
 from wimf_hpc.batch.summary import Summary, summarise
 from wimf_hpc.errors import InputError
 from wimf_hpc.prepare import Preparer
 from wimf_hpc.settings import Settings
 from wimf_hpc.store.results import ResultStore
+from wimf_hpc.store.results.layout import DONE
 from wimf_hpc.words import counted
 
 log = logging.getLogger(__name__)
@@ -45,12 +47,12 @@ def process(settings: Settings, task: int | None = None) -> Summary:
                 share = plan.share_of_task(store, settings, task)
                 share = share[share < len(source.archive)]
             todo = plan.missing(store, settings, share)
-            processed = _run(store, source, settings, todo, stop) if len(todo) and not stop else 0
+            if len(todo) and not stop:
+                _run(Work(settings, store.token()), source, todo, stop)
             summary = summarise(store, share)
-    stopped = summary.stopped or (bool(stop) and processed < len(todo))
+            stopped = bool(stop) and len(plan.missing(store, settings, todo)) > 0
+            processed = len(store.having(DONE, todo) if stopped else todo)
     if stopped and processed and task is not None and settings.requeue:
-        from wimf_hpc.batch.slurm import requeue_after
-
         requeue_after(stop)
     return replace(summary, processed=processed, seconds=time.monotonic() - start, stopped=stopped)
 
@@ -62,37 +64,18 @@ def _check_task(settings: Settings, task: int) -> None:
         raise InputError("With --overwrite, tasks would discard each other's work. Leave it out.")
 
 
-def _run(
-    store: ResultStore, source: Preparer, settings: Settings, todo: Integers, stop: Stop
-) -> int:
-    """Returns how many measurements were finished."""
+def _run(work: Work, source: Preparer, todo: Integers, stop: Stop) -> None:
     size = f"{source.sensors} sensors x {source.samples} samples"
     log.info("Processing %s of %s.", counted(len(todo)), size)
-    finished = 0
-    with showing_progress(len(todo)) as show:
-
-        def report(count: int) -> None:
-            nonlocal finished
-            finished = count
-            show(count)
-
-        _choose_and_run(Work(settings, store.token()), source, todo, stop, report)
-    return finished
-
-
-def _choose_and_run(
-    work: Work, source: Preparer, todo: Integers, stop: Stop, report: Callable[[int], None]
-) -> None:
     workers = None
     if work.settings.scheduler is None:
         allotment = resources.allot(source, work.settings, len(todo))
         work = replace(work, threads=allotment.threads, read_ahead=allotment.read_ahead)
         workers = allotment.workers
-    if workers == 0:
-        from wimf_hpc.batch.partition import run_partition
+    with showing_progress(len(todo)) as report:
+        if workers == 0:
+            from wimf_hpc.batch.partition import run_partition
 
-        run_partition(work, source, todo.tolist(), stop, report)
-    else:
-        from wimf_hpc.batch.clusters import run_on_cluster
-
-        run_on_cluster(work, source, todo, workers, stop, report)
+            run_partition(work, source, todo.tolist(), stop, report)
+        else:
+            run_on_cluster(work, source, todo, workers, stop, report)

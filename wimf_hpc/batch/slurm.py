@@ -22,7 +22,7 @@ from wimf_hpc.words import counted
 log = logging.getLogger(__name__)
 
 _FOR_TASKS = ("output", *DECISIVE, "retry_failed", "workers", "max_memory", "requeue", "tasks")
-_COMMAND = [sbatch.PYTHON, "-m", "wimf_hpc"]
+_COMMAND = [sbatch.PYTHON, "-P", "-m", "wimf_hpc"]  # -P: import nothing from the job's folder.
 _FINISH_MEMORY = 2**30
 
 

@@ -60,7 +60,7 @@ class Summary:
         if self.failed:
             lines.append("Once the cause is mended, --retry-failed does the failed ones again.")
         if self.stopped:
-            lines.append("Not finished. Run the same process or submit command again to go on.")
+            lines.append("Not finished. Unless a run is still going, start it again to go on.")
         return lines
 
 

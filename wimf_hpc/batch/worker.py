@@ -1,5 +1,6 @@
 """What runs in a Dask worker."""
 
+import asyncio
 import os
 import signal
 import threading
@@ -55,8 +56,10 @@ def attempt(work: Work, run: str, indices: Sequence[int], trace: Path, version: 
     return stored
 
 
-def ask_to_stop(run: str) -> None:
+async def store_and_stop(run: str) -> None:
     _stops[run].request()
+    while any(trace.name.startswith(run) for trace in list(_running)):
+        await asyncio.sleep(0.01)
 
 
 def _check_worker(trace: Path, version: str) -> None:

@@ -14,6 +14,8 @@ from wimf_hpc import __version__
 from wimf_hpc.errors import WimfError
 from wimf_hpc.store.durable import Busy
 
+log = logging.getLogger("wimf_hpc")
+
 COMMANDS = (
     "ingest",
     "simulate",
@@ -72,6 +74,13 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("Stopped. Run the same command again to go on.", err=True)
             ctx.exit(Exit.STOPPED)
+        except (click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except Exception as error:  # Python's own exit code, 1, would say that the rest is stored.
+            log.debug("Where it happened:", exc_info=error)
+            raise _Refusal(
+                f"Unexpected {type(error).__name__}: {error}. `wimf-hpc -v ...` shows where."
+            ) from error
 
 
 class _Stderr(logging.Handler):
@@ -98,6 +107,5 @@ def main(quiet: bool, verbose: bool) -> None:
     Exit codes: 0 done; 1 some measurements failed and the rest are stored; 2 bad call or
     unusable input; 3 alarm; 75 stopped early, run again to go on.
     """
-    log = logging.getLogger("wimf_hpc")
     log.handlers = [_Stderr()]
     log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)

@@ -1,6 +1,6 @@
 """One Zarr v3 array of the results, read and written a chunk at a time.
 
-zarr itself never flushes, and takes four times as long over the 40 small chunks of one write.
+zarr itself never flushes, and spends 2 ms on each of the 40 small chunks of one write.
 """
 
 import json
@@ -135,9 +135,10 @@ class Column:
 
     def _load(self, key: tuple[int, ...]) -> NDArray[Any]:
         try:
-            raw = _ZSTD.decode(self._file(key).read_bytes())
-            flat = _TEXT.decode(raw) if self.dtype == object else np.frombuffer(raw, self.dtype)
-            return flat.reshape(self.chunks).copy()
+            packed = self._file(key).read_bytes()
+            if self.dtype == object:
+                return _TEXT.decode(_ZSTD.decode(packed)).reshape(self.chunks)
+            return _ZSTD.decode(packed, out=np.empty(self.chunks, self.dtype))
         except FileNotFoundError:
             return self._blank()
         except (RuntimeError, ValueError):

@@ -18,6 +18,7 @@ DONE = (CERTIFIED, UNCERTIFIED)
 BLOCK = 128
 """Measurements that share a lock. No chunk of a result spans two blocks."""
 CHUNK_VALUES = 2**19
+_SLOTS_PER_CHUNK = 8
 _CARRIED_CHUNK = 2**14
 
 
@@ -169,7 +170,8 @@ def _carried(name: str, dim: str, values: NDArray[Any], units: str) -> Planned:
 def _chunks(row: list[int]) -> list[int]:
     """As much as fits in CHUNK_VALUES, from the last axis back; the first divides BLOCK."""
     room, chunks = CHUNK_VALUES, list[int]()
-    for size in reversed(row):
+    # Most slots stay unused, and a chunk of unused ones is never touched.
+    for size in reversed([min(row[0], _SLOTS_PER_CHUNK), *row[1:]] if len(row) > 1 else row):
         chunks.insert(0, max(1, min(size, room)))
         room //= chunks[0]
     return [min(BLOCK, 2 ** (room.bit_length() - 1)), *chunks]
