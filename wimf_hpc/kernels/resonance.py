@@ -216,9 +216,18 @@ def scan_row(power: Floats, most_dof: float, floor: float, threshold: float) -> 
     dof = min(max((bins / scatter - 1) / 2, 1.0), most_dof)
     found, count, size = np.empty((4 * bins, 3)), 0, 1
     while 3 * size < bins:
-        least = 1 + threshold / np.sqrt(size * dof)
+        least = 1 + threshold / np.sqrt(size * dof) + threshold**2 / (3 * size * dof)
+        span = max(2 * size, 16)
         for start in range(max(3, size), bins - size, max(1, size // 2)):
             level = (sums[start + size] - sums[start]) / size
+            edge = start + size + max(size, 2)
+            if edge + 2 * span < bins:  # Nearly every window ends here, without a call.
+                near, far = (
+                    sums[edge + span] - sums[edge],
+                    sums[edge + 2 * span] - sums[edge + span],
+                )
+                if level * span < least * min(near, far):
+                    continue
             sides = flanks(sums, start, start + size)
             if level > least * max(sides[0], sides[2]):
                 score = prominence(level, size, sides, dof)

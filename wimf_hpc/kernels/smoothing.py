@@ -26,9 +26,9 @@ def _transition(step: float, model: Floats) -> tuple[float, float, float]:
 def _filter(
     values: Complexes, variance: Floats, places: Floats, model: Floats, parts: int, log: Complexes
 ) -> tuple[float, complex, complex]:
-    """The negative log-evidence and the last state. `log` gets the predictions, if it has rows.
+    """The negative log-evidence, less that of the noise alone, and the last state.
 
-    `values` are of order one, and `parts` is 1 for real and 2 for complex ones.
+    `log` gets the predictions, if it has rows. `values` are of order one, and `parts` is 1 for real and 2 for complex ones.
     """
     length = places[-1] - places[0]
     value, slope, kick = 0j, 0j, np.exp(model[ROUGHNESS])
@@ -55,7 +55,10 @@ def _filter(
         if variance[j] < np.inf:
             total, surprise = p00 + variance[j], values[j] - value
             inverse = 1 / total
-            cost += ((surprise.real**2 + surprise.imag**2) * inverse + parts * np.log(total)) / 2
+            cost += (
+                (surprise.real**2 + surprise.imag**2) * inverse
+                + parts * np.log(total / variance[j])
+            ) / 2
             value, slope = value + p00 * inverse * surprise, slope + p01 * inverse * surprise
             kept = variance[j] * inverse
             p00, p01, p11 = p00 * kept, p01 * kept, p11 * kept + determinant * inverse

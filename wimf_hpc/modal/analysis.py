@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wimf_hpc.arrays import Floats
 from wimf_hpc.modal.dispersion import describe_components
 from wimf_hpc.modal.identify import identify
+from wimf_hpc.modal.layout import Layout
 from wimf_hpc.modal.onset import find_onset
 from wimf_hpc.modal.result import Analysis, Modes
 from wimf_hpc.modal.sensors import Record, fill_gaps, spectrum_of
@@ -88,26 +88,34 @@ def analyse(
     matrix, places = inputs.located(y, 1.0 if dx is None else dx, positions)
     dt = inputs.checked("dt", (inputs.as_matrix(y)[2] or 1.0) if dt is None else dt, positive)
     threads = inputs.checked_threads(threads)
+    layout = Layout(places, np.sort(solving.joints))
     with blas_threads(threads):
-        record = Record(matrix, centre)
-        options = {field.name: getattr(solving, field.name) for field in fields(Solving)}
-        solve = partial(
-            factorize, positions=places, weights=record.weights, threads=threads, **options
-        )
+        analysis = _analyse(Record(matrix, centre), layout, dt, solving, threads)
+        deaf = layout.deaf_sensors(analysis.modes)
+        if deaf.any():
+            analysis = _analyse(Record(matrix, centre, deaf), layout, dt, solving, threads)
+    return analysis
+
+
+def _analyse(record: Record, layout: Layout, dt: float, solving: Solving, threads: int) -> Analysis:
+    options = {field.name: getattr(solving, field.name) for field in fields(Solving)}
+    solve = partial(
+        factorize, positions=layout.positions, weights=record.weights, threads=threads, **options
+    )
+    fit = solve(record.y)
+    # The first fit is bent by the gaps themselves, so its fill is only a start.
+    for _ in range(2 if record.gaps is not None else 0):
+        fill_gaps(record, fit.spatial)
         fit = solve(record.y)
-        if record.gaps is not None and fit.n_components:
-            fill_gaps(record.y, record.gaps, fit.spatial, record.level)
-            fit = solve(record.y)
-        modes = _modes(record, fit, places, np.sort(solving.joints), dt)
+    first = record.recorded.start + _onset(record, fit)
+    y = record.y[:, first : record.recorded.stop]
+    is_whole = y.shape == record.y.shape and record.gaps is None
+    spectrum = record.spectrum if is_whole else spectrum_of(y)
+    modes = identify(spectrum, y.shape[1], fit.spatial, record.level, layout, dt)
     return Analysis(fit, describe_components(fit, dt), modes, record.sensors)
 
 
-def _modes(record: Record, fit: Factorization, places: Floats, joints: Floats, dt: float) -> Modes:
-    recorded = record.recorded
+def _onset(record: Record, fit: Factorization) -> int:
     sizes = np.linalg.norm(fit.spatial / record.level[:, None], axis=0)
-    motion = fit.temporal[recorded] * sizes
-    onset = find_onset(((motion - motion.mean(axis=0)) ** 2).sum(axis=1))
-    y = record.y[:, recorded.start + onset : recorded.stop]
-    is_whole = y.shape == record.y.shape and record.gaps is None
-    spectrum = record.spectrum if is_whole else spectrum_of(y)
-    return identify(spectrum, y.shape[1], fit.spatial, record.level, places, joints, dt)
+    motion = fit.temporal[record.recorded] * sizes
+    return find_onset(((motion - motion.mean(axis=0)) ** 2).sum(axis=1))

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.fft import dct, idct
 
-from wimf_hpc.arrays import Complexes, Floats
-from wimf_hpc.modal.peaks import Peak, find_peaks, power
+from wimf_hpc.arrays import Complexes, Flags, Floats
+from wimf_hpc.modal.peaks import Peak, find_peaks, neighbour_products, power
 
 FEW_SENSORS = 10
 """Up to this many, every direction is a channel."""
@@ -21,31 +21,52 @@ class Channels:
     damped mode can fail that test and still be a clear peak in the spectrum of the rest.
     """
 
-    def __init__(self, spectrum: Complexes, span: Floats) -> None:
-        total = power(spectrum).sum(axis=0)
-        self.floor = 1e-12 * float(total.max())
+    def __init__(self, spectrum: Complexes, samples: int, span: Floats, live: Flags) -> None:
+        total, parts = power(spectrum).sum(axis=0), spectrum.view(float)
+        self.floor = 1e-12 * float(total.max()) + 1e-100
         """Power below this is rounding error, or the misfit of a noise-free record."""
-        self.sensors = len(spectrum)
-        basis = np.eye(self.sensors) if self.sensors <= FEW_SENSORS else _orthonormal(span)
-        values = basis.T @ spectrum.view(float)
-        axes = np.linalg.eigh(values @ values.T)[1][:, ::-1]
-        basis, values = basis @ axes, axes.T @ values
+        self.sensors, self.samples = int(live.sum()), samples
+        span = (
+            1.0 * (np.arange(len(live))[:, None] == np.flatnonzero(live))
+            if self.sensors <= FEW_SENSORS
+            else _orthonormal(span)
+        )
+        basis = _signal_basis(parts, span, total.sum(), self.sensors)
+        values = basis.T @ parts
         if len(values) < self.sensors:
-            missed = _missed_directions(spectrum.view(float) - basis @ values, self.floor)
-            missed = _orthonormal(missed - basis @ (basis.T @ missed))
-            values = np.vstack([values, missed.T @ spectrum.view(float)])
+            missed = _missed_directions(parts - basis @ values, self.floor) * live[:, None]
+            missed = _orthonormal(missed - basis @ (basis.T @ missed))[
+                :, : self.sensors - len(values)
+            ]
+            values = np.vstack([values, missed.T @ parts])
         self.values: Complexes = values.view(complex)
         """Channels x bins."""
         self.rest: Floats = np.maximum(total - power(self.values).sum(axis=0), 0)
         """The power in each bin that is in no channel."""
+        self.rest_products = neighbour_products(spectrum) - neighbour_products(self.values)
 
 
 def _orthonormal(columns: Floats) -> Floats:
     if not columns.size:
         return columns
-    lengths = np.maximum(np.linalg.norm(columns, axis=0), np.finfo(float).tiny)
-    directions, sizes, _ = np.linalg.svd(columns / lengths, full_matrices=False)
+    columns = columns / np.maximum(abs(columns).max(axis=0), np.finfo(float).tiny)
+    directions, sizes, _ = np.linalg.svd(columns, full_matrices=False)
     return directions[:, sizes > 1e-4]
+
+
+def _signal_basis(parts: Floats, span: Floats, energy: float, sensors: int) -> Floats:
+    """The span's principal directions, without those that hold only noise."""
+    values = span.T @ parts
+    energies, axes = np.linalg.eigh(values @ values.T)
+    energies, axes, unspanned = energies[::-1], axes[:, ::-1], sensors - len(values)
+    if not unspanned:
+        return span @ axes
+    noise = (energy - energies.sum()) / unspanned
+    basis = span @ axes[:, energies > noise * (1 + 6 / np.sqrt(parts.shape[1]))]
+    # A power step undoes the wave penalty's bias, where it adds less noise than that.
+    strong = np.count_nonzero(energies > noise * (3 + 10 * len(parts) / parts.shape[1]))
+    basis[:, :strong] = parts @ (axes[:, :strong].T @ values).T
+    return np.linalg.qr(basis)[0]
 
 
 def _missed_directions(rest: Floats, floor: float) -> Floats:

@@ -5,138 +5,144 @@ import numpy as np
 from wimf_hpc.arrays import Complexes, Floats
 from wimf_hpc.kernels.resonance import flanks, prominence
 from wimf_hpc.modal.channels import Channels
-from wimf_hpc.modal.peaks import cumulative, power, surroundings
+from wimf_hpc.modal.peaks import cumulative, duty_of, neighbour_products, power, surroundings
 from wimf_hpc.modal.resonance import Resonance
 
-MOST_DAMPING = 0.2
-LEAST_SCORE = 5.8
-LOG = None
+LEAST_SCORE = 5.6
+_OVER_CLUTTER = 5.0
 
 
-def score(resonance: Resonance, values: Complexes, channels: Channels) -> float:
+class _View:
+    """The top of a fitted peak and its flanks, in what is left of the spectrum."""
+
+    def __init__(self, resonance: Resonance, left: Complexes, channels: Channels) -> None:
+        reach = max(1.3 * resonance.width, 1.5 if resonance.random else 0.75)
+        start = max(int(np.ceil(resonance.centre - reach)), 2)
+        self.size = max(min(int(resonance.centre + reach) + 1, left.shape[1] - 1) - start, 1)
+        self.span, self.window = surroundings(slice(start, start + self.size))
+        self.resonance, self.channels, self.values = resonance, channels, left[:, self.span]
+        self.bins = self.span.start + np.arange(self.values.shape[1])
+        self.top = float(power(resonance.beam.conj() @ self.values[:, self.window]).mean())
+        """The mean power of the history in the window."""
+        self.is_decay = resonance.steadiness > 0.6
+        if self.is_decay:
+            self.values = self.values - np.outer(resonance.direction, resonance.decay(self.bins))
+
+    def sides(self, levels: Floats, strict: bool = False) -> tuple[float, int, float, int]:
+        """The flanks' levels and sizes.
+
+        A flank may look past a neighbouring peak, but not on both sides, or every ripple on a
+        plateau would count. A `strict` one may not at all.
+        """
+        levels, start, stop = levels + self.channels.floor, self.window.start, self.window.stop
+        low, lows, high, highs = flanks(cumulative(levels), start, stop)
+        gap, span = max(self.size, 2), 2 * self.size + 8
+        near = levels[max(start - gap - span, 0) : max(start - gap, 0)], levels[stop + gap :][:span]
+        middles = [1.2 * np.sort(side)[len(side) // 2] if len(side) else 0.0 for side in near]
+        least = max(max(middles) if strict else min(middles), self.channels.floor)
+        return max(low, least), lows, max(high, least), highs
+
+    def flank(self, levels: Floats) -> float:
+        return max(self.sides(levels)[::2])
+
+
+def score(
+    resonance: Resonance, left: Complexes, channels: Channels, found: list[Resonance]
+) -> float:
     """How clearly the peak stands out, as a normal score; 0 if it is no mode."""
-    if resonance.width > MOST_DAMPING * resonance.centre:
-        return 0.0
-    reach = max(1.3 * resonance.width, 0.75)
-    start = max(int(np.ceil(resonance.centre - reach)), 2)
-    stop = min(int(resonance.centre + reach) + 1, values.shape[1] - 1)
-    size = stop - start
-    if size < 1:
-        return 0.0
-    near, window = surroundings(slice(start, stop))
-    block, rest = values[:, near], channels.rest[near]
-
-    passed = resonance.beam.conj() @ block
-    level = float(power(passed[window]).mean())
-    if not resonance.random:
-        passed = passed - resonance.decay(np.arange(near.start, near.start + len(passed)))
-    sides = flanks(cumulative(power(passed) + channels.floor), window.start, window.stop)
-    duty = _duty(resonance)
-    clarity = prominence(level, size, sides, duty)
+    view = _View(resonance, left, channels)
+    passed = power(resonance.beam.conj() @ view.values)
+    noise = resonance.noise.take(view.bins - resonance.band.bins[0], mode="clip")
+    background = passed * noise / (noise + resonance.variance(view.bins))
+    clarity = prominence(view.top, view.size, view.sides(background), resonance.duty)
     # Fitting the filter raises the score of noise, by about this much.
-    clarity = np.sqrt(max(max(clarity, 0) ** 2 - len(values), 0))
-    added, alone = (
-        _adds_power(
-            resonance,
-            max(level - max(sides[0], sides[2]), 0.1 * level),
-            block,
-            rest,
-            window,
-            channels,
-        ),
-        _stands_alone(block, rest, window, level, channels),
-    )
-    null = _chance(values, start, stop, channels.floor, duty) if clarity > 5 else [0]
-    if LOG is not None and clarity > 5 and added > 0.4 and alone > 1:
-        LOG.append(
-            f"k={resonance.centre:.2f} w={resonance.width:.2f} rnd={resonance.random} st={resonance.steadiness:.2f} ratio={level / max(sides[0], sides[2]):.1f} duty={duty:.2f} z={clarity:.1f} add={added:.2f} alone={alone:.1f} r={len(values)} null={np.round(np.sort(null), 1)}"
-        )
-    return float(clarity) if clarity > LEAST_SCORE and added > 0.4 and alone > 1 else 0.0
+    clarity = np.sqrt(max(clarity**2 - 1.2 * len(left), 0))
+    if clarity < LEAST_SCORE or _is_too_steep(view, passed):
+        return 0.0
+    if _over_clutter(view, found) < _OVER_CLUTTER or _is_shared(view):
+        return 0.0
+    return float(clarity)
 
 
-def _chance(values, start, stop, floor, duty):
-    size = stop - start
-    out = []
-    for shift in np.array([-3, -2, -1, 1, 2, 3]) * (2 * size + 3):
-        if start + shift < max(3, size // 2) or stop + shift > values.shape[1] - 3:
-            continue
-        near, window = surroundings(slice(start + shift, stop + shift))
-        block = values[:, near]
-        inside = block[:, window]
-        outside = np.delete(block, slice(max(window.start - size, 0), window.stop + size), axis=1)
-        centre = inside @ inside.conj().T / size
-        levels, axes = np.linalg.eigh(outside @ outside.conj().T / outside.shape[1])
-        top = np.linalg.eigvalsh(centre)[-1]
-        white = axes / np.sqrt(levels + levels[len(levels) // 4] + 0.03 * top + floor)
-        beam = white @ np.linalg.eigh(white.conj().T @ centre @ white)[1][:, -1]
-        passed = power(beam.conj() @ block) / power(beam).sum() + floor
-        sides = flanks(cumulative(passed), window.start, window.stop)
-        out.append(prominence(passed[window].mean(), size, sides, duty))
-    return out
+def _is_too_steep(view: _View, passed: Floats) -> bool:
+    """Whether a wide peak lacks a resonance's skirts, as a pulse or a pass band does."""
+    resonance = view.resonance
+    if resonance.width < 0.03 * resonance.centre:
+        return False
+    if not view.is_decay:
+        skirts = resonance.variance(view.bins) + power(resonance.decay(view.bins))
+    else:
+        skirts = power(resonance.decay(view.bins))
+        passed = power(resonance.beam.conj() @ view.values + resonance.decay(view.bins))
+    return 8 * view.flank(passed) < view.flank(skirts)
 
 
-def _duty(resonance: Resonance) -> float:
-    """The share of the record that the unexplained motion fills. Its bins count for that much."""
-    residual = resonance.signal - resonance.decay(resonance.bins)
-    residual = residual / np.sqrt(resonance.load + resonance.noise)
-    envelope = power(np.fft.ifft(residual - residual.mean()))
-    return min(2.5 * envelope.mean() ** 2 / np.mean(envelope**2), 1.0)
+def _over_clutter(view: _View, found: list[Resonance]) -> float:
+    """The peak's score against all the waves on its flanks, whatever their direction.
 
-
-def _rise(levels: Floats, window: slice) -> tuple[float, float]:
-    """The mean in the window, and that of its higher flank."""
-    low, _, high, _ = flanks(cumulative(levels), window.start, window.stop)
-    return float(levels[window].mean()), max(low, high)
-
-
-def _adds_power(
-    resonance: Resonance,
-    own: float,
-    block: Complexes,
-    rest: Floats,
-    window: slice,
-    channels: Channels,
-) -> float:
-    """The rise in total power, as a share of the resonance's own.
-
-    A broadband wave makes a peak at each wavenumber, but only by leaving the others.
+    A broadband wave turns slowly from bin to bin, so a spatial filter can cut a sharp peak out of
+    it anywhere. Unlike sensor noise, it keeps nearly its direction from one bin to the next.
     """
-    size = window.stop - window.start
-    own = own * float(power(resonance.direction).sum())
-    outside = np.delete(block, window, axis=1)
-    # Directions that are stronger than the resonance would drown it, so they are turned down.
-    inverse = np.linalg.inv(
-        outside @ outside.conj().T / (outside.shape[1] * own) + np.eye(len(block))
-    )
-    total = ((inverse @ block) * block.conj()).real.sum(axis=0) + rest
-    unit = resonance.direction / np.linalg.norm(resonance.direction)
-    level, flank = _rise(total, window)
-    doubt = 2 * flank / np.sqrt(size * channels.sensors)
-    return (level - flank + doubt) / (own * np.vdot(unit, inverse @ unit).real)
+    channels, direction = view.channels, view.resonance.direction
+    if channels.sensors == 1:
+        return np.inf
+    own = view.top * power(direction).sum()
+    # Known modes, and backgrounds far stronger than the peak, would drown it: turn them down.
+    background = view.values @ view.values.conj().T / (len(view.bins) * own)
+    background = 4 * background @ background
+    for other in found:
+        level = other.variance(view.bins).max() / own
+        background += 30 * level * np.outer(other.direction, other.direction.conj())
+    levels, axes = np.linalg.eigh(background)
+    metric = (axes / np.sqrt(1 + abs(levels))).conj().T
+    values = metric @ view.values
+    total = power(values).sum(axis=0) + channels.rest[view.span]
+    coherent = abs(neighbour_products(values) + channels.rest_products[view.span][: len(total) - 1])
+    chance = min(1.1 / np.sqrt(channels.sensors), 0.7)
+    clutter = (coherent - chance * np.sqrt(total[1:] * total[:-1])) / (0.8 * (1 - chance))
+    # Standing waves crowd together in any structure; a crowd of travelling ones is one wave.
+    sides = view.sides(np.append(clutter, clutter[-1]), strict=view.resonance.is_complex)
+    duty = min(view.resonance.duty, duty_of(values))
+    own = view.top * power(metric @ direction).sum()
+    # A short burst has fewer independent bins, but so also fewer chances to make a peak.
+    return prominence(own, view.size, sides, duty) - 0.6 * np.log(duty)
 
 
-def _stands_alone(
-    block: Complexes, rest: Floats, window: slice, level: float, channels: Channels
-) -> float:
-    """The peak over the most that chance gives when all directions share it, as filtered noise does."""
-    size, weak = window.stop - window.start, (len(block) + 1) // 2
-    axes = np.linalg.eigh(block @ block.conj().T)[1][:, : min(weak, len(block) - 1)]
-    count = axes.shape[1] + channels.sensors - len(block)
+def _is_shared(view: _View) -> bool:
+    """Whether every direction has the peak, as in noise that has been through a filter."""
+    values, sensors = view.values, view.channels.sensors
+    weak = np.linalg.eigh(values @ values.conj().T)[1][:, : (len(values) + 1) // 3]
+    count = weak.shape[1] + sensors - len(values)
     if count == 0:
-        return np.inf
-    common, flank = _rise(
-        (power(axes.conj().T @ block).sum(axis=0) + rest) / count + channels.floor, window
-    )
-    if common < 1.3 * flank:
-        return np.inf
-    return level / (3 * common * (1 + np.sqrt(channels.sensors / size)) ** 2)
+        return False
+    levels = (power(weak.conj().T @ values).sum(axis=0) + view.channels.rest[view.span]) / count
+    common, flank = levels[view.window].mean(), view.flank(levels)
+    # The largest eigenvalue that chance gives when all directions are alike.
+    edge = (1 + np.sqrt(sensors / view.size)) ** 2
+    own = view.top * power(view.resonance.direction).sum()
+    return bool(common > 1.2 * flank and own < 5 * edge * min(common, 3 * (common - flank)))
 
 
 def is_echo(candidate: Resonance, found: list[Resonance]) -> bool:
     """Whether this is only what the fit of a known resonance has left."""
-    for other in found:
-        if abs(candidate.centre - other.centre) < 2 * (candidate.width + other.width) + 2:
-            overlap = abs(np.vdot(candidate.direction, other.direction)) ** 2
-            if overlap > 0.8 * power(candidate.direction).sum() * power(other.direction).sum():
-                return True
-    return False
+    return any(_repeats(candidate, other) for other in found)
+
+
+def _repeats(candidate: Resonance, other: Resonance) -> bool:
+    widths = abs(candidate.width) + abs(other.width)
+    apart = abs(candidate.centre - other.centre)
+    if apart > 2 * widths + 2:
+        return False
+    if candidate.energy < 1e-3 * other.energy:
+        return True
+    if not (candidate.random or other.random):
+        blur = min(2 * (candidate.std[0] + other.std[0]), 0.3 * widths + 0.3)
+        return bool(np.hypot(apart, candidate.width - other.width) < 0.1 * widths + 0.05 + blur)
+    if apart > 1.2 * widths + 1 or _is_tone_on(candidate, other) or _is_tone_on(other, candidate):
+        return False
+    overlap = abs(np.vdot(candidate.direction, other.direction)) ** 2
+    return bool(overlap > 0.8 * power(candidate.direction).sum() * power(other.direction).sum())
+
+
+def _is_tone_on(tone: Resonance, mode: Resonance) -> bool:
+    return not tone.random and abs(tone.width) < 0.1 and mode.width > 2

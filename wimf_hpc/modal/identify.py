@@ -1,122 +1,129 @@
-"""From a complete record and the span of its components to its modes."""
+"""From a record's spectrum and the span of its components to its modes."""
 
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from wimf_hpc.arrays import Complexes, Flags, Floats
+from wimf_hpc.arrays import Complexes, Floats
 from wimf_hpc.modal.channels import Channels
 from wimf_hpc.modal.dispersion import phase_velocity
 from wimf_hpc.modal.evidence import LEAST_SCORE
+from wimf_hpc.modal.layout import Layout
 from wimf_hpc.modal.peaks import power
 from wimf_hpc.modal.resonance import Resonance
 from wimf_hpc.modal.result import Modes
 from wimf_hpc.modal.search import find_resonances
+from wimf_hpc.modal.sensors import spectrum_of
 from wimf_hpc.modal.shapes import regress
-from wimf_hpc.modal.waves import fit_segment
 
 _FEWEST_SAMPLES = 32
 
 
 def identify(
-    spectrum: Complexes,
-    samples: int,
-    span: Floats,
-    noise: Floats,
-    positions: Floats,
-    joints: Floats,
-    dt: float,
+    spectrum: Complexes, samples: int, span: Floats, level: Floats, layout: Layout, dt: float
 ) -> Modes:
-    """`noise` is each sensor's level, infinite where it is dead."""
-    live = np.isfinite(noise)
-    segments = np.searchsorted(joints, positions + 1e-9 * np.ptp(positions), side="right")
-    rows = []
-    if samples >= _FEWEST_SAMPLES and live.any():
-        spectrum.view(float)[:] *= 1 / noise[:, None]
-        channels = Channels(spectrum, span / noise[:, None])
-        resonances = find_resonances(channels, samples)
-        if resonances:
-            raw = regress(spectrum, channels, resonances, samples)
-            scale = np.where(live, noise, 0)[:, None]
-            values = raw.values * scale
-            variance = np.where(live[:, None], raw.variance * scale**2, np.inf)
-            for index, resonance in enumerate(resonances):
-                row = _in_time(resonance, samples, dt)
-                space = _in_space(
-                    values[:, index], variance[:, index], positions, segments, len(joints) + 1
-                )
-                space["amplitude"] *= row["amplitude"]
-                space["quality"] *= 1 - (LEAST_SCORE / resonance.score) ** 4
-                space["velocity"] = phase_velocity(row["frequency"], space["wavenumber"])
-                rows.append(row | space)
-    rows.sort(key=lambda row: row["frequency"])
-    return _table(rows, len(noise), len(joints) + 1)
+    """`level` is each sensor's noise, infinite where it is dead. `spectrum` is used up."""
+    live = np.isfinite(level)
+    if samples < _FEWEST_SAMPLES or not live.any():
+        return _table([], layout)
+    spectrum.view(float)[:] *= 1 / level[:, None]
+    _remove_drift(spectrum, samples)
+    channels = Channels(spectrum, samples, span / level[:, None], live)
+    resonances = find_resonances(channels)
+    if not resonances:
+        return _table([], layout)
+    shapes, variances = regress(spectrum, channels, resonances)
+    # Relative levels keep the squares within range, whatever the data's unit.
+    unit = level.min()
+    scale, rows = np.where(live, level / unit, 0), []
+    for resonance, values, variance in zip(resonances, shapes.T, variances.T, strict=True):
+        variance = np.where(live, variance * scale**2, np.inf)
+        if space := _in_space(values * scale, variance, level / unit, layout):
+            row = _in_time(resonance, samples, dt)
+            space["amplitude"] *= row["amplitude"] * unit
+            space["quality"] *= 1 - (LEAST_SCORE / resonance.score) ** 4
+            space["velocity"] = phase_velocity(row["frequency"], space["wavenumber"])
+            rows.append(row | space)
+    return _table(rows, layout)
 
 
-def _table(rows: list[dict[str, Any]], sensors: int, segments: int) -> Modes:
-    empty = {
-        "shape": np.empty((sensors, 0), complex),
-        "raw_shape": np.empty((sensors, 0), complex),
-        "shape_std": np.empty((sensors, 0)),
-        "segment_wavenumber": np.empty((segments, 0)),
-        "undamped": np.empty(0, bool),
-        "ambient": np.empty(0, bool),
-    }
-    columns = {
-        name: np.stack([row[name] for row in rows], axis=-1)
-        if rows
-        else empty.get(name, np.empty(0))
-        for name in (field.name for field in fields(Modes))
-    }
-    return Modes(**columns)
+def _remove_drift(spectrum: Complexes, samples: int) -> None:
+    """Take out a strong linear trend, whose leakage would fill the low frequencies."""
+    ramp = spectrum_of(np.arange(samples)[None])
+    ramp /= np.linalg.norm(ramp)
+    parts = spectrum.view(float)
+    slopes = parts @ ramp.view(float).T
+    if np.sum(slopes**2) > 0.05 * np.vdot(parts, parts):
+        spectrum -= slopes * ramp
+
+
+def _table(rows: list[dict[str, Any]], layout: Layout) -> Modes:
+    rows = sorted(rows, key=lambda row: row["frequency"])
+    names = [field.name for field in fields(Modes)]
+    if rows:
+        return Modes(**{name: np.stack([row[name] for row in rows], axis=-1) for name in names})
+    sensors = len(layout.positions)
+    empty: dict[str, Any] = {name: np.empty(0) for name in names}
+    empty |= {name: np.empty(0, bool) for name in ("undamped", "ambient")}
+    empty |= {name: np.empty((sensors, 0), complex) for name in ("shape", "raw_shape")}
+    empty["shape_std"] = np.empty((sensors, 0))
+    empty["segment_wavenumber"] = np.empty((len(layout.segments), 0))
+    return Modes(**empty)
 
 
 def _in_time(resonance: Resonance, samples: int, dt: float) -> dict[str, Any]:
-    centre, width = resonance.centre, resonance.width
-    natural, (centre_std, width_std) = np.hypot(centre, width), resonance.std
-    ambient = resonance.random
-    amplitude = 4 * np.pi * abs(resonance.initial) / np.sqrt(samples)
-    if ambient:
+    natural, (centre_std, width_std) = np.hypot(resonance.centre, resonance.width), resonance.std
+    undamped = _is_tone(resonance)
+    # A real decay is never quite exponential, and the fit covers that with a slight random load.
+    is_decay = not resonance.random or (resonance.steadiness > 0.9 and resonance.width > 0.5)
+    if is_decay:
+        amplitude = 4 * np.pi * abs(resonance.initial) / np.sqrt(samples)
+    else:
         unseen = resonance.load * resonance.noise / (resonance.load + resonance.noise)
-        energy = power(resonance.history).sum() + unseen.sum()
-        amplitude = 2 * np.sqrt(energy / samples)
+        amplitude = 2 * np.sqrt((power(resonance.history).sum() + unseen.sum()) / samples)
     return {
         "frequency": natural / (samples * dt),
         "frequency_std": centre_std / (samples * dt),
-        "damping": width / natural,
+        "damping": resonance.width / natural,
         "damping_std": width_std / natural,
         "amplitude": amplitude,
-        "undamped": not ambient and abs(width) < max(3.5 * width_std, 0.01),
-        "ambient": ambient,
+        "undamped": undamped,
+        "ambient": not (is_decay or undamped),
     }
 
 
-def _in_space(
-    values: Complexes, variance: Floats, positions: Floats, segments: NDArray[Any], count: int
-) -> dict[str, Any]:
+def _is_tone(resonance: Resonance) -> bool:
+    """Steady within its error, or a line of steady strength whose frequency wanders a little."""
+    width, doubt = resonance.width, resonance.std[1]
+    if not resonance.random:
+        return bool(abs(width) < max(3.5 * doubt, 0.01) and width < 0.5)
+    envelope = abs(np.fft.ifft(resonance.history))
+    envelope = envelope[len(envelope) // 10 : -len(envelope) // 10]
+    is_sharp = width + 2 * doubt < 2e-3 * resonance.centre
+    return bool(is_sharp and envelope.std() < 0.2 * envelope.mean())
+
+
+def _in_space(values: Complexes, variance: Floats, level: Floats, layout: Layout) -> dict[str, Any]:
+    """Nothing, if the regression has left the mode no shape of its own."""
     live = np.isfinite(variance)
     values = values * np.exp(-0.5j * np.angle(np.sum(values**2 / variance)))
-    order = np.argsort(positions)
-    members = [order[segments[order] == index] for index in range(count)]
-    waves = [fit_segment(values[part], variance[part], positions[part]) for part in members]
-    shape = np.empty_like(values)
-    for part, wave in zip(members, waves, strict=True):
-        shape[part] = wave.shape
+    shape, waves = layout.smooth(values, variance, level)
+    if np.sum(power(shape) / variance) < 10:
+        return {}
     raw = np.where(live, values, shape)
     # The first large value is made positive: the largest would flip between equal lobes.
-    first = shape[np.argmax(abs(shape.real) >= 0.5 * abs(shape.real).max())]
-    sign = 1 if first.real >= 0 else -1
+    sign = 1 if shape.real[np.argmax(abs(shape.real) >= 0.5 * abs(shape.real).max())] >= 0 else -1
     main = max(waves, key=lambda wave: power(wave.shape).sum())
     size, raw_size = np.linalg.norm(shape), np.linalg.norm(raw)
+    signal = np.sum(power(shape) / variance)
     return {
         "shape": sign * shape / size,
         "raw_shape": sign * raw / raw_size,
         "shape_std": np.where(live, np.sqrt(2 * variance) / raw_size, np.nan),
-        "amplitude": abs(np.vdot(shape, raw)) / size,
+        "amplitude": size * abs(np.vdot(shape, raw / variance)) / signal,
         "wavenumber": main.wavenumber,
         "segment_wavenumber": np.array([wave.wavenumber for wave in waves]),
         "travelling": main.travelling,
-        "quality": size**2 / (size**2 + 2 * variance[live].sum()),
+        "quality": signal / (signal + 2 * live.sum()),
     }

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from wimf_hpc.arrays import Floats
+from wimf_hpc.arrays import Complexes, Floats, Integers
 from wimf_hpc.kernels.resonance import scan_row
 
 
@@ -31,8 +31,28 @@ def power(values: NDArray[Any]) -> Floats:
     return values.real**2 + values.imag**2
 
 
+def neighbour_products(values: Complexes) -> Complexes:
+    """The inner product of each column with the next."""
+    return np.einsum("ij,ij->j", values[:, :-1].conj(), values[:, 1:])
+
+
 def cumulative(values: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(values)])
+
+
+def quartiles(bins: Integers, levels: Floats) -> Floats:
+    """Of the power. Those of a resonance are its centre, and one half-width to either side."""
+    mass = cumulative(levels)
+    return np.interp(
+        np.array([0.25, 0.5, 0.75]) * mass[-1], mass, bins[0] - 0.5 + np.arange(len(mass))
+    )
+
+
+def duty_of(values: Complexes) -> float:
+    """The share of the record that the motion in rows of bins fills. A bin counts for that much."""
+    envelopes = power(np.fft.ifft(values)) + 1e-100
+    evenness = np.sum(envelopes.mean(axis=1) ** 2) / np.sum(np.mean(envelopes**2, axis=1))
+    return min(2.2 * float(evenness), 1.0)  # Steady noise has an evenness of 1/2.
 
 
 def surroundings(window: slice) -> tuple[slice, slice]:

@@ -9,235 +9,159 @@ from functools import cached_property
 import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats, Integers
-from wimf_hpc.kernels import resonance as model
-from wimf_hpc.modal.peaks import Peak, cumulative, power
+from wimf_hpc.kernels.resonance import CENTRE, LOAD, LOAD_SLOPE, NOISE, NOISE_SLOPE, WIDTH
+from wimf_hpc.modal.peaks import duty_of, power
 
-_RANDOM_EVIDENCE = 5.0
-"""The gain in log-likelihood for which a random load is believed."""
+MOST_DAMPING = 0.2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Band:
-    """The bins from `first` on that one resonance is fitted to."""
+    """The bins that one resonance is fitted to."""
 
-    first: int
+    bins: Integers
     values: Complexes
     """Channels x bins."""
     known: Floats
     """Variance that is not fitted."""
 
     @cached_property
-    def bins(self) -> Integers:
-        return self.first + np.arange(self.values.shape[1])
-
-    @cached_property
     def tilt(self) -> Floats:
-        return np.log(self.bins / self.bins.mean())
+        return np.log(self.bins * (2 / (self.bins[0] + self.bins[-1])))
+
+    @property
+    def span(self) -> slice:
+        return slice(self.bins[0], self.bins[-1] + 1)
 
 
-@dataclass(frozen=True)
+def bins_around(centre: float, width: float, channels: int, count: int) -> Integers:
+    """Enough for the skirts of the peak, but not the drift far below it."""
+    reach = max(12 * width, 40, channels)
+    first = max(centre - reach, min(centre / 3, centre - 4 * width), 1)
+    return np.arange(int(first), int(min(centre + reach + 1, count)))
+
+
+@dataclass(frozen=True, eq=False)
 class Resonance:
+    """In its band, the channels are `direction` times `history`, and a background."""
+
+    band: Band
     theta: Floats
-    information: Floats
     random: bool
-    bins: Integers
-    direction: Complexes
-    """Among the channels, of about unit norm."""
-    beam: Complexes
-    """The spatial filter that passes `direction` and rejects the rest of the band."""
-    signal: Complexes
-    """What the filter passes."""
+    """Whether a random load acts."""
     initial: complex
     """The amplitude of the transient."""
-    load: Floats
-    """The variance of the random response in each bin."""
-    noise: Floats
-    response: Complexes
-    """The random response, as far as the noise lets it be known."""
+    cost: float
+    information: Floats
+    signal: Complexes
+    """What the spatial filter passed for the fit."""
+    direction: Complexes
+    beam: Complexes
+    """The spatial filter that passes `direction` and rejects the rest of the band."""
     score: float = 0.0
     """How clearly it was detected, as a normal score."""
+    instrument: Complexes | None = None
+    """If it shares its load with others, the weights of the bins that give its direction."""
+    crowding: float = 1.0
+    """The factor by which close transients widen the pole's error."""
 
     @property
     def centre(self) -> float:
-        return float(self.theta[model.CENTRE])
+        return float(self.theta[CENTRE])
 
     @property
     def width(self) -> float:
-        return float(self.theta[model.WIDTH])
+        return float(self.theta[WIDTH])
 
     @property
-    def band(self) -> slice:
-        return slice(self.bins[0], self.bins[-1] + 1)
+    def is_plausible(self) -> bool:
+        bins, centre = self.band.bins, self.centre
+        return bool(bins[0] + 1 < centre < bins[-1] - 0.5 and self.width < MOST_DAMPING * centre)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the direction is more that of a travelling wave than of a standing one."""
+        return bool(abs(self.direction @ self.direction) < 0.7 * power(self.direction).sum())
 
     @cached_property
     def std(self) -> Floats:
         """The standard errors of the centre and the width."""
-        scale = np.sqrt(np.diag(self.information))
-        return (np.sqrt(np.diag(np.linalg.inv(self.information / np.outer(scale, scale)))) / scale)[
-            :2
-        ]
+        scale = np.sqrt(self.information.diagonal())
+        inverse = np.linalg.inv(self.information / np.outer(scale, scale))
+        return self.crowding * (np.sqrt(abs(inverse.diagonal())) / scale)[[CENTRE, WIDTH]]
+
+    @cached_property
+    def load(self) -> Floats:
+        """The variance of the random response in each bin of the band."""
+        return self.variance(self.band.bins)
+
+    @cached_property
+    def noise(self) -> Floats:
+        return (
+            np.exp(self.theta[NOISE] + self.theta[NOISE_SLOPE] * self.band.tilt) + self.band.known
+        )
+
+    @cached_property
+    def weight(self) -> Floats:
+        weight = 1 / (self.load + self.noise)
+        return weight / weight.sum()
+
+    @cached_property
+    def residual(self) -> Complexes:
+        """The signal without the transient, and without the smooth leakage from other bands."""
+        residual = self.signal - self.decay(self.band.bins)
+        return residual - residual @ self.weight
+
+    @cached_property
+    def response(self) -> Complexes:
+        """The random response, as far as the noise lets it be known."""
+        return self.residual * (self.load / (self.load + self.noise))
 
     @cached_property
     def history(self) -> Complexes:
-        """The transient and the random response together, in the band."""
-        return self.decay(self.bins) + self.response
+        return self.decay(self.band.bins) + self.response
+
+    @cached_property
+    def energy(self) -> float:
+        return float(power(self.history).sum() * power(self.direction).sum())
 
     @cached_property
     def steadiness(self) -> float:
-        """The transient's share of the energy."""
-        steady = power(self.decay(self.bins)).sum()
+        """The transient's share of the history."""
+        steady = power(self.decay(self.band.bins)).sum()
         return float(steady / (steady + power(self.response).sum()))
 
+    @cached_property
+    def duty(self) -> float:
+        """The share of the record that the load and the noise fill."""
+        return duty_of(self.residual[None] * np.sqrt(self.weight))
+
     @property
-    def strength(self) -> float:
-        """The energy of the history, in units of the noise in one bin."""
-        return float(np.sum(power(self.history) / self.noise))
+    def leaks(self) -> bool:
+        """Whether the transient matters beyond the band."""
+        return self.width < 3 or self.steadiness > 0.2
 
     def decay(self, bins: Integers) -> Complexes:
         """The transient near the pole, up to a constant."""
-        return self.initial * line_shape(self.theta, bins)
+        return self.initial * self._decayed / self._offset(bins)
 
     def transient(self, bins: Integers, samples: int) -> Complexes:
         """The exact spectrum of the transient. Its mirror image is `transient(-bins).conj()`."""
         step = 2 * np.pi / samples
-        return (
-            self.initial
-            * step
-            * _decayed(self.theta)
-            / -np.expm1(-step * _offset(self.theta, bins))
-        )
+        return -self.initial * self._decayed * step / np.expm1(-step * self._offset(bins))
 
     def variance(self, bins: Integers) -> Floats:
-        """The variance of the random response, also beyond the band."""
-        inside = np.clip(bins, self.bins[0], self.bins[-1])
-        falloff = (self.width**2 + (inside - self.centre) ** 2) / (
-            self.width**2 + (bins - self.centre) ** 2 + 1e-300
-        )
-        return self.load[inside - self.bins[0]] * falloff
+        """The variance of the random response. The load's tilt is not carried beyond the band."""
+        if not self.random:
+            return np.zeros(len(bins))
+        tilt = self.band.tilt.take(bins - self.band.bins[0], mode="clip")
+        load = np.exp(self.theta[LOAD] + self.theta[LOAD_SLOPE] * tilt)
+        return load / (self.width**2 + (bins - self.centre) ** 2)
 
+    def _offset(self, bins: Integers) -> Complexes:
+        return self.width + 1e-100 + 1j * (bins - self.centre)
 
-def _offset(theta: Floats, bins: Integers) -> Complexes:
-    return theta[model.WIDTH] + 1e-100 + 1j * (bins - theta[model.CENTRE])
-
-
-def _decayed(theta: Floats) -> Complexes:
-    """1 - exp(-2 pi s) is the same in every bin; the nearest gives it without cancellation."""
-    return -np.expm1(-2 * np.pi * _offset(theta, np.rint(theta[model.CENTRE])))
-
-
-def line_shape(theta: Floats, bins: Integers) -> Complexes:
-    return _decayed(theta) / _offset(theta, bins)
-
-
-def band_around(centre: float, width: float, channels: int, bins: int) -> slice:
-    reach = max(12 * width, 40, channels)
-    first = max(centre - reach, min(centre / 3, centre - 4 * width), 1)
-    return slice(int(first), int(min(centre + reach + 1, bins)))
-
-
-def _beam(covariance: Complexes, direction: Complexes, loading: float) -> Complexes:
-    """The minimum-variance filter, kept from nulling what is under `loading` or the noise."""
-    levels, axes = np.linalg.eigh(covariance)
-    levels = levels + max(levels[len(levels) // 4], 1e-14 * levels[-1]) + loading
-    beam = axes @ (axes.conj().T @ direction / levels)
-    return beam / np.vdot(direction, beam).conjugate()
-
-
-def _scatter(values: Complexes, weight: Floats) -> Complexes:
-    return (values * (weight / weight.sum())) @ values.conj().T
-
-
-def first_guess(band: Band, peak: Peak) -> tuple[Complexes, Floats]:
-    """A filter and starting parameters for a peak that the scan has found."""
-    inside = (band.bins >= peak.start) & (band.bins < peak.stop)
-    centre = _scatter(band.values[:, inside], np.ones(inside.sum()))
-    around = _scatter(band.values, 1.0 * ~inside)
-    seed = centre[:, peak.row] if peak.row < len(centre) else np.linalg.eigh(centre)[1][:, -1]
-    loading = 0.1 * np.linalg.norm(seed) if peak.row < len(centre) else 0.0
-    for _ in range(3):
-        beam = _beam(around, seed, loading + band.known[0])
-        seed = centre @ beam
-    seed /= np.linalg.norm(seed)
-    beam /= np.vdot(seed, beam).conjugate()
-    spectrum = power(beam.conj() @ band.values)
-    noise = np.quantile(spectrum, 0.25) * 2 + band.known[0]
-    size = peak.stop - peak.start
-    near = abs(band.bins - (peak.start + peak.stop - 1) / 2) <= size
-    mass = cumulative(np.maximum(spectrum[near] - noise, 1e-6 * noise))
-    edges = band.bins[near][0] - 0.5 + np.arange(len(mass))
-    low, middle, high = np.interp(np.array([0.25, 0.5, 0.75]) * mass[-1], mass, edges)
-    width = (high - low) / 2
-    return beam, np.array([middle, width, np.log(mass[-1] * width / np.pi), 0, np.log(noise), 0])
-
-
-def _fit_steady(
-    band: Band, signal: Complexes, theta: Floats
-) -> tuple[Floats, float, complex, Floats]:
-    """The best fit without a random load. A narrow peak has many local minima, one to a bin."""
-    start = theta.copy()
-    if theta[model.WIDTH] < 1.5:
-        near = abs(band.bins - theta[model.CENTRE]) < 5
-        centres = band.bins[near][np.argmax(power(signal[near]))] + np.arange(-0.6, 0.7, 0.24)
-        lines = np.sin(np.pi * centres)[:, None] / (band.bins[near] - centres[:, None])
-        match = power(lines @ signal[near]) / power(lines).sum(axis=1)
-        start[model.CENTRE] = centres[np.argmax(match)]
-    return model.fit_resonance(signal, band.first, band.tilt, band.known, start, False)
-
-
-def fit(
-    band: Band, beam: Complexes, theta: Floats, loading: float, random: bool | None = None
-) -> Resonance:
-    """Fit the pole to what `beam` passes, then the direction and a better filter to the pole.
-
-    The filter leaves alone whatever is weaker than `loading` times the peak. With `random` None
-    the data decide whether there is a random load.
-    """
-    signal = beam.conj() @ band.values
-    if random is None:
-        steady = _fit_steady(band, signal, theta)
-        found = model.fit_resonance(signal, band.first, band.tilt, band.known, _loaded(theta), True)
-        random = steady[1] - found[1] > _RANDOM_EVIDENCE
-        found = found if random else steady
-    else:
-        found = model.fit_resonance(signal, band.first, band.tilt, band.known, theta, random)
-    theta, _, initial, information = found
-
-    line = line_shape(theta, band.bins)
-    noise = np.exp(theta[model.NOISE] + theta[model.NOISE_SLOPE] * band.tilt) + band.known
-    load = np.zeros(len(line))
-    if random:
-        distance = theta[model.WIDTH] ** 2 + (band.bins - theta[model.CENTRE]) ** 2
-        load = np.exp(theta[model.LOAD] + theta[model.LOAD_SLOPE] * band.tilt) / distance
-    weight = 1 / (load + noise)
-    weight /= weight.sum()
-    values = band.values - (band.values @ weight)[:, None]
-    line = line - line @ weight
-    response = (beam.conj() @ values - initial * line) * load / (load + noise)
-    history = initial * line + response
-    direction = values @ history.conj() / power(history).sum()
-    top = float(power(history).max() * power(direction).sum())
-    residual = values - np.outer(direction, history)
-    beam = _beam(_scatter(residual, weight), direction, loading * top + band.known.min())
-    return Resonance(
-        theta,
-        information,
-        random,
-        band.bins,
-        direction,
-        beam,
-        signal,
-        initial,
-        load,
-        noise,
-        response,
-    )
-
-
-def _loaded(theta: Floats) -> Floats:
-    """A start from which a random load can be found again."""
-    start = theta.copy()
-    start[model.WIDTH] = max(theta[model.WIDTH], 0.1)
-    start[model.LOAD] = max(
-        theta[model.LOAD], theta[model.NOISE] + 2 * np.log(start[model.WIDTH] + 1)
-    )
-    return start
+    @cached_property
+    def _decayed(self) -> complex:
+        """1 - exp(-2 pi s) is the same in every bin; the nearest gives it without cancellation."""
+        return complex(-np.expm1(-2 * np.pi * self._offset(np.rint(self.centre))))

@@ -4,48 +4,82 @@ from dataclasses import replace
 
 import numpy as np
 
-from wimf_hpc.arrays import Complexes, Integers
-from wimf_hpc.kernels import resonance as model
+from wimf_hpc.arrays import Complexes
+from wimf_hpc.kernels.resonance import flanks, prominence
 from wimf_hpc.modal.channels import Channels
 from wimf_hpc.modal.evidence import is_echo, score
+from wimf_hpc.modal.fitting import WARY, aim, first_guess, fit_pole
+from wimf_hpc.modal.pairs import as_pair
 from wimf_hpc.modal.peaks import Peak, cumulative, find_peaks, power, surroundings
-from wimf_hpc.modal.resonance import Band, Resonance, band_around, first_guess, fit
+from wimf_hpc.modal.polish import polish
+from wimf_hpc.modal.resonance import Band, Resonance, bins_around
 
 MOST_MODES = 64
 _ROUNDS = 5
-_SWEEPS = 8
-_LEAST_STRENGTH = 15.0
+_PAIR_TRIALS = 3
 _SCAN_THRESHOLD = 5.0
-_WARY, _KEEN = 0.03, 1e-4
-"""Filter loadings. A filter that may null anything can make a peak out of a broadband wave."""
 
 
-def find_resonances(channels: Channels, samples: int) -> list[Resonance]:
-    found: list[Resonance] = []
-    refused: set[tuple[int, int]] = set()
+def find_resonances(channels: Channels) -> list[Resonance]:
+    search = _Search(channels)
     for _ in range(_ROUNDS if len(channels.values) else 0):
-        left, before = channels.values.copy(), len(found)
-        for resonance in found:
-            _take_out(left, resonance, samples)
+        if not search.add_peaks():
+            break
+        search.found = polish(search.found, channels)
+    parted = search.found
+    for own in search.found:
+        others = [each for each in parted if each is not own]
+        parted = [*others, *(as_pair(own, others, channels) or [own])]
+    return parted if len(parted) == len(search.found) else polish(parted, channels)
+
+
+class _Search:
+    def __init__(self, channels: Channels) -> None:
+        self.channels = channels
+        self.found: list[Resonance] = []
+        self.refused: list[Peak | Resonance] = []
+        """Since the last find, which may have been all that stood in their way."""
+        self.pair_trials = _PAIR_TRIALS
+
+    def add_peaks(self) -> bool:
+        """Scan what the resonances leave. Tells whether there were new ones."""
+        channels, before = self.channels, len(self.found)
+        left = channels.values.copy()
+        for resonance in self.found:
+            _take_out(left, resonance, channels.samples)
         for peak in _scan(left, channels.floor):
             # What a fit leaves next to its pole is judged only once the fit is polished.
-            if peak[1:] in refused or any(_touches(peak, each) for each in found[before:]):
+            is_waiting = any(_touches(peak, each) for each in self.found[before:])
+            if is_waiting or _was_tried(peak, self.refused) or len(self.found) >= MOST_MODES:
                 continue
-            if not _is_new(peak, left, found, channels.floor):
-                continue
-            candidate = _fit_peak(left, peak, channels.floor)
-            clarity = 0.0 if candidate is None else score(candidate, left, channels)
-            if candidate is None or clarity == 0 or is_echo(candidate, found):
-                refused.add(peak[1:])
-            elif len(found) < MOST_MODES:
-                found.append(replace(candidate, score=clarity))
-                _take_out(left, candidate, samples)
-                band = candidate.band
-                refused = {each for each in refused if each[1] < band.start or each[0] > band.stop}
-        if len(found) == before:
-            break
-        found = _polish(found, channels, samples)
-    return found
+            if _is_new(peak, left, self.found, channels.floor):
+                for resonance in self._resonances_at(peak, left):
+                    self.found.append(resonance)
+                    self.refused = []
+                    _take_out(left, resonance, channels.samples)
+        return len(self.found) > before
+
+    def _resonances_at(self, peak: Peak, left: Complexes) -> list[Resonance]:
+        self.refused.append(peak)
+        candidate = _fit_peak(left, peak, self.channels.floor)
+        if candidate is None or is_echo(candidate, self.found):
+            return []
+        self.refused.append(candidate)
+        if clarity := score(candidate, left, self.channels, self.found):
+            return [replace(candidate, score=clarity)]
+        if (
+            not (candidate.random and candidate.duty < 0.6 and self.pair_trials)
+            or candidate.is_complex
+        ):
+            return []
+        # Two close decays of one shape, fitted as one, look like a burst of noise.
+        self.pair_trials -= 1
+        pair, scored = as_pair(candidate, self.found, self.channels), []
+        for own, other in zip(pair, pair[::-1], strict=True):
+            alone = left.copy()
+            _take_out(alone, other, self.channels.samples)
+            scored.append(replace(own, score=score(own, alone, self.channels, self.found)))
+        return scored if all(each.score for each in scored) else []
 
 
 def _scan(values: Complexes, floor: float) -> list[Peak]:
@@ -59,6 +93,15 @@ def _scan(values: Complexes, floor: float) -> list[Peak]:
 
 def _touches(peak: Peak, resonance: Resonance) -> bool:
     return abs(peak.centre - resonance.centre) < peak.size / 2 + 2 * resonance.width + 2
+
+
+def _was_tried(peak: Peak, refused: list[Peak | Resonance]) -> bool:
+    return any(
+        each == peak
+        if isinstance(each, Peak)
+        else _touches(peak, each) and peak.size < 4 * each.width
+        for each in refused
+    )
 
 
 def _is_new(peak: Peak, left: Complexes, found: list[Resonance], floor: float) -> bool:
@@ -77,36 +120,27 @@ def _is_new(peak: Peak, left: Complexes, found: list[Resonance], floor: float) -
         block = block - basis @ (basis.conj().T @ block)
     rows = block[peak.row : peak.row + 1] if peak.row < len(left) else block
     levels = power(rows).sum(axis=0) + floor
-    sides = model.flanks(cumulative(levels), window.start, window.stop)
+    sides = flanks(cumulative(levels), window.start, window.stop)
     dof = float(min(len(rows), len(left) - len(under)))
-    return model.prominence(levels[window].mean(), peak.size, sides, dof) > _SCAN_THRESHOLD - 0.5
-
-
-def _inside(resonance: Resonance) -> bool:
-    return bool(resonance.bins[0] + 1 < resonance.centre < resonance.bins[-1] - 0.5)
+    return prominence(levels[window].mean(), peak.size, sides, dof) > _SCAN_THRESHOLD - 0.5
 
 
 def _fit_peak(values: Complexes, peak: Peak, floor: float) -> Resonance | None:
     def band(centre: float, width: float) -> Band:
-        bins = band_around(centre, width, *values.shape)
-        return Band(bins.start, values[:, bins], np.full(bins.stop - bins.start, floor))
+        bins = bins_around(centre, width, *values.shape)
+        return Band(bins, values[:, bins[0] : bins[-1] + 1].copy(), np.full(len(bins), floor))
 
     first = band(peak.centre, peak.size / 3)
-    found = fit(first, *first_guess(first, peak), _WARY)
-    if not _inside(found):
-        return None
-    found = fit(band(found.centre, found.width), found.beam, found.theta, _WARY)
-    return found if _inside(found) else None
-
-
-def _transients(
-    resonances: list[Resonance], bins: Integers, samples: int, mirrored: bool
-) -> Complexes:
-    directions = np.column_stack([each.direction for each in resonances])
-    total = directions @ np.array(
-        [each.transient(-bins if mirrored else bins, samples) for each in resonances]
-    )
-    return total.conj() if mirrored else total
+    beam, start = first_guess(first, peak)
+    found = fit_pole(first, beam, start, False if peak.size <= 2 else None)
+    for _ in range(2):
+        if not found.is_plausible:
+            return None
+        width = found.width
+        found = fit_pole(band(found.centre, width), aim(found, WARY).beam, found.theta, None)
+        if found.width < 1.5 * width + 1:
+            break
+    return aim(found, WARY) if found.is_plausible else None
 
 
 def _take_out(values: Complexes, resonance: Resonance, samples: int) -> None:
@@ -114,49 +148,14 @@ def _take_out(values: Complexes, resonance: Resonance, samples: int) -> None:
 
     Subtracting the response as well would leave a hole, and two holes have a peak between them.
     """
-    bins = np.arange(values.shape[1])
-    if resonance.random and resonance.width > 3 and resonance.steadiness < 0.2:
-        bins = resonance.bins
-    for mirrored in (False, True):
-        values[:, bins[0] : bins[-1] + 1] -= _transients([resonance], bins, samples, mirrored)
+    block = values[:, resonance.band.span]
+    if resonance.leaks:
+        bins = np.arange(values.shape[1])
+        history = resonance.transient(bins, samples), resonance.transient(-bins, samples).conj()
+        values -= np.array([resonance.direction, resonance.direction.conj()]).T @ np.array(history)
+    else:
+        block -= np.outer(resonance.direction, resonance.decay(resonance.band.bins))
     if resonance.random:
         load, noise = resonance.load, resonance.noise
-        level = noise + min(load[0], load[-1])
-        kept = np.sqrt(np.minimum(level / (load + noise), 1))
-        block = values[:, resonance.band]
+        kept = np.sqrt(np.minimum((noise + min(load[0], load[-1])) / (load + noise), 1))
         block -= np.outer(resonance.direction, (1 - kept) * (resonance.beam.conj() @ block))
-
-
-def _polish(found: list[Resonance], channels: Channels, samples: int) -> list[Resonance]:
-    """Refit each resonance with the others allowed for, until no pole moves.
-
-    One that has nothing left to explain is dropped.
-    """
-    for sweep in range(_SWEEPS):
-        done: list[Resonance] = []
-        settled = True
-        for index, old in enumerate(found):
-            band = _band_among(old, done + found[index + 1 :], channels, samples)
-            new = fit(band, old.beam, old.theta, _KEEN, None if sweep < 2 else old.random)
-            new = replace(new, score=old.score) if _inside(new) else old
-            shift = np.array([new.centre - old.centre, new.width - old.width])
-            if new.strength > _LEAST_STRENGTH and not is_echo(new, done):
-                done.append(new)
-            settled &= bool(np.all(abs(shift) < 0.5 * new.std + 1e-7))
-        if settled and len(done) == len(found):
-            return done
-        found = done
-    return found
-
-
-def _band_among(own: Resonance, others: list[Resonance], channels: Channels, samples: int) -> Band:
-    band = band_around(own.centre, own.width, *channels.values.shape)
-    bins = np.arange(band.start, band.stop)
-    values = channels.values[:, band] - _transients([own, *others], bins, samples, True)
-    known = np.full(len(bins), channels.floor)
-    if others:
-        values -= _transients(others, bins, samples, False)
-    for other in others:
-        if other.random:
-            known += abs(np.vdot(own.beam, other.direction)) ** 2 * other.variance(bins)
-    return Band(band.start, values, known)

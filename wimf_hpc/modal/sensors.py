@@ -13,13 +13,14 @@ from wimf_hpc.modal.result import Sensors
 
 _FLOOR_BINS = 600
 _FILL_STEPS = 40
-_NOISY = 3.0
+_NOISY = 10.0
+"""The factorization turns a sensor down only where its noise is this many times the usual."""
 
 
 class Record:
     """One measurement made finite, with what is known of its sensors."""
 
-    def __init__(self, y: NDArray[Any], centre: bool) -> None:
+    def __init__(self, y: NDArray[Any], centre: bool, deaf: Flags | bool = False) -> None:
         y = y if y.dtype.kind == "f" else y.astype(float)
         known = np.isfinite(y)
         counts, times = known.sum(axis=1), np.flatnonzero(known.any(axis=0))
@@ -31,6 +32,7 @@ class Record:
         where = True if is_complete else known
         low = y.min(axis=1, where=where, initial=np.inf)
         dead = (low >= y.max(axis=1, where=where, initial=-np.inf)) | (2 * counts < counts.max())
+        dead |= deaf
         means = y.sum(axis=1, where=where, dtype=float) / np.maximum(counts, 1)
         if not is_complete:
             y = np.where(known, y, means[:, None])
@@ -90,23 +92,26 @@ def _levelled(noise: Floats, rms: Floats, dead: Flags, bins: int) -> Floats:
     return np.where(dead, np.inf, np.maximum(level, 1e-6 * usual))
 
 
-def fill_gaps(y: Floats, gaps: Flags, spatial: Floats, level: Floats) -> None:
+def fill_gaps(record: Record, spatial: Floats) -> None:
     """Fill the gaps, in place, with the motion of the components.
 
     Each step keeps only the spectral lines above a falling threshold, which carries the waves
     across gaps that every sensor shares.
     """
+    y, gaps, level = record.y, record.gaps, record.level
+    if gaps is None or not spatial.size:
+        return
     live = np.isfinite(level)
     means = y.mean(axis=1, keepdims=True)
     basis = np.linalg.qr(spatial / level[:, None])[0]
     seen = basis.T @ ((y - means) / level[:, None])
-    axes = np.linalg.eigh(seen @ seen.T)[1]
-    basis, seen = basis @ axes, axes.T @ seen
     times = np.flatnonzero(gaps.any(axis=0))
     holes = gaps[:, times] & live[:, None]
     block = (y[:, times] - means) / level[:, None]
     strongest = max(power(rfft(seen, norm="ortho")).max(initial=0), 4.0)
     for threshold in np.geomspace(strongest, 4.0, _FILL_STEPS):
+        axes = np.linalg.eigh(seen @ seen.T)[1]
+        basis, seen = basis @ axes, axes.T @ seen
         spectrum = rfft(seen, norm="ortho")
         spectrum *= np.maximum(1 - threshold / (power(spectrum) + 1e-300), 0)
         block = np.where(holes, basis @ irfft(spectrum, y.shape[1], norm="ortho")[:, times], block)

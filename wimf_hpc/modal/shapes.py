@@ -1,7 +1,5 @@
 """Mode shapes at every sensor, by regressing the data on the modes' histories."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats, Integers
@@ -13,23 +11,16 @@ _BLOCK = 32
 """Bins over which the level of the residual is averaged."""
 
 
-class RawShapes(NamedTuple):
-    values: Complexes
-    """Sensors x modes, per unit of each history."""
-    variance: Floats
-    """Of the real and of the imaginary part of each value."""
-
-
 def regress(
-    spectrum: Complexes, channels: Channels, resonances: list[Resonance], samples: int
-) -> RawShapes:
-    """Weighted least squares over the bins near any mode.
+    spectrum: Complexes, channels: Channels, resonances: list[Resonance]
+) -> tuple[Complexes, Floats]:
+    """Sensors x modes: the shapes, and the variance of their real and of their imaginary parts.
 
-    The histories carry no shrinkage that matters here: a Wiener estimate is uncorrelated with
+    This is weighted least squares over the bins near any mode. A Wiener estimate is uncorrelated with
     its own error, so regression on it is unbiased.
     """
     bins = _bins_near(resonances, spectrum.shape[1])
-    design = np.vstack([_regressors(each, bins, samples) for each in resonances])
+    design = np.vstack([_regressors(each, bins, channels.samples) for each in resonances])
     seen = np.take(channels.values, bins, axis=1)
     weight = np.ones(len(bins))
     for _ in range(2):
@@ -46,13 +37,22 @@ def regress(
         near = near[:: max(len(near) // 256, 1)]
         noise.append(power(data[:, near] - parts @ design[:, near]).mean(axis=1))
     variance = (np.column_stack(noise) + channels.floor / len(spectrum)) * gains
-    return RawShapes(np.ascontiguousarray(parts).view(complex), variance)
+    values = np.ascontiguousarray(parts).view(complex)
+    steady = np.repeat([not each.random for each in resonances], 2)
+    for index, each in enumerate(resonances):
+        if each.instrument is not None:
+            own = np.searchsorted(bins, each.band.bins)
+            values[:, index] = (
+                data[:, own] - parts[:, steady] @ design[steady][:, own]
+            ) @ each.instrument
+            variance[:, index] = (noise[index] + channels.floor) * power(each.instrument).sum() / 2
+    return values, variance
 
 
 def _bins_near(resonances: list[Resonance], count: int) -> Integers:
     used = np.zeros(count, bool)
     for each in resonances:
-        used[each.band] = True
+        used[each.band.span] = True
         if not each.random:
             used[
                 max(int(each.centre - 40 * each.width), 1) : int(each.centre + 40 * each.width)
@@ -63,8 +63,8 @@ def _bins_near(resonances: list[Resonance], count: int) -> Integers:
 def _regressors(resonance: Resonance, bins: Integers, samples: int) -> Complexes:
     """What the real and the imaginary part of the shape are multiplied by."""
     history = resonance.transient(bins, samples)
-    first = np.searchsorted(bins, resonance.bins[0])
-    history[first : first + len(resonance.bins)] += resonance.response
+    first = np.searchsorted(bins, resonance.band.bins[0])
+    history[first : first + len(resonance.band.bins)] += resonance.response
     mirror = resonance.transient(-bins, samples).conj()
     return np.array([history + mirror, 1j * (history - mirror)])
 

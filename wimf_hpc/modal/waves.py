@@ -1,4 +1,9 @@
-"""One mode shape as a wave: smoothed as far as its own noise warrants, with its wavenumber."""
+"""One mode shape in one segment as a wave, smoothed as far as its own noise warrants.
+
+Several models compete by their evidence: a wave that may be rough or attenuated, an eigenfunction
+of a line with fixed or free ends, and a bending wave with near fields at the ends. Places are in
+sensor spacings and values are of order one. Dead sensors have infinite variance.
+"""
 
 from itertools import product
 from typing import NamedTuple
@@ -6,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats
-from wimf_hpc.kernels.smoothing import WAVENUMBER, fit_wave, smooth_wave
+from wimf_hpc.kernels.smoothing import ATTENUATION, ROUGHNESS, WAVENUMBER, fit_wave, smooth_wave
 from wimf_hpc.modal.peaks import power
 
 _PRICE = 4.0
@@ -16,40 +21,39 @@ _PURE = -200.0
 
 
 class Wave(NamedTuple):
+    cost: float
+    """The negative log-evidence, less that of the noise alone."""
     shape: Complexes
     wavenumber: float
-    travelling: float
+    travelling: float = 0.0
 
 
 def fit_segment(values: Complexes, variance: Floats, positions: Floats) -> Wave:
-    """Smooth a shape whose main part is real. `variance` is infinite at dead sensors."""
+    """`values` are turned so that their main part is real, and `positions` increase."""
     live = np.isfinite(variance)
-    scale = float(np.sqrt(2 * power(values[live]).mean())) if live.any() else 0.0
-    if live.sum() < 3 or scale == 0:
+    if live.sum() < 3 or not values[live].any():
         filled = np.interp(positions, positions[live], values[live]) if live.any() else 0 * values
-        return Wave(filled, np.nan, 0.0)
-    spacing = float(np.median(np.diff(positions)))
+        return Wave(0.0, filled, np.nan)
+    scale = float(np.sqrt(2 * power(values[live]).mean()))
+    spacing = float(np.sort(np.diff(positions))[len(positions) // 2 - 1])
     places, values = (positions - positions[0]) / spacing, np.where(live, values / scale, 0)
     variance = np.maximum(variance / scale**2, 1e-14)
     k = _strongest_wavenumber(values, variance, places)
-    parts = 2 if _is_complex(values, variance, places, k) else 1
-    if parts == 1:
-        values = values.real + 0j
-    model, cost = _best_model(values, variance, places, k, parts)
-    k = abs(model[WAVENUMBER])
-    shape = smooth_wave(values, variance, places, model)
-    if parts == 1:
-        shape, k = _supported_wave(values.real, variance, places, k, cost) or (shape, k)
-    travelling = _travelling(shape, places, k) if parts == 2 else 0.0
-    return Wave(shape * scale, k / spacing, travelling)
+    if _is_complex(values, variance, places, k):
+        wave = _free_wave(values, variance, places, k, 2)[0]
+        wave = wave._replace(travelling=_travelling(wave, places))
+    else:
+        wave = _standing_wave(values.real, variance, places, k)
+        wave = wave._replace(cost=wave.cost + np.sum(values.imag**2 / variance) / 2)
+    return wave._replace(shape=wave.shape * scale, wavenumber=wave.wavenumber / spacing)
 
 
 def _strongest_wavenumber(values: Complexes, variance: Floats, places: Floats) -> float:
     """The peak of the periodogram, with uneven sensors moved to a fine grid."""
-    even = np.allclose(np.diff(places), 1)
-    fine = 1 if even else max(min(8, int(2**20 / places[-1])), 1)
-    grid = np.zeros(1 << int(np.log2(8 * fine * min(places[-1] + 1, 2**20)) + 1), complex)
-    weight = 1 / (variance + np.median(variance[np.isfinite(variance)]))
+    is_even = np.ptp(np.diff(places)) < 1e-6
+    fine = 1 if is_even else 8
+    grid = np.zeros(1 << int(np.log2(min(8 * fine * (places[-1] + 1), 2**20)) + 1), complex)
+    weight = 1 / (variance + variance[np.isfinite(variance)].mean())
     np.add.at(grid, np.rint(places * fine).astype(int) % len(grid), values * weight)
     spectrum = power(np.fft.fft(grid))
     count = len(grid) // (2 * fine)
@@ -57,71 +61,89 @@ def _strongest_wavenumber(values: Complexes, variance: Floats, places: Floats) -
     return float(np.pi * (np.argmax(folded) + 1) / count)
 
 
-def _oscillations(places: Floats, k: float) -> Floats:
-    return np.column_stack([np.cos(k * places), np.sin(k * places)])
+def _linear_fits(bases: Floats, values: Floats, variance: Floats) -> tuple[int, Floats, float]:
+    """Of several bases (each functions x sensors), the best one, its fit and its cost.
 
-
-def _linear_fit(basis: Floats, values: Floats, variance: Floats) -> tuple[Floats, float]:
-    """The fit with coefficients of order one, and its negative log-evidence."""
-    live = np.isfinite(variance)
-    weighted = basis / variance[:, None]
-    normal = weighted.T @ basis + np.eye(basis.shape[1])
-    coefficients = np.linalg.solve(normal, weighted.T @ values)
-    fitted = basis @ coefficients
-    misfit = np.sum((values - fitted) ** 2 / variance) + coefficients @ coefficients
-    return fitted, (misfit + np.linalg.slogdet(normal)[1] + np.log(variance[live]).sum()) / 2
+    The coefficients are taken to be of order one.
+    """
+    weighted = bases / variance
+    normal = weighted @ bases.transpose(0, 2, 1) + np.eye(bases.shape[1])
+    coefficients = np.linalg.solve(normal, (weighted @ values)[..., None])
+    fitted = (coefficients * bases).sum(axis=1)
+    misfit = (values - fitted) ** 2 @ (1 / variance) + (coefficients**2).sum(axis=(1, 2))
+    costs = (misfit + np.linalg.slogdet(normal)[1]) / 2
+    best = int(np.argmin(costs))
+    return best, fitted[best], float(costs[best])
 
 
 def _is_complex(values: Complexes, variance: Floats, places: Floats, k: float) -> bool:
     """Whether the imaginary part is more than noise, taken as a whole or as a wave."""
     count = np.isfinite(variance).sum()
-    wave = _linear_fit(_oscillations(places, k), values.imag, variance)[0]
-    whole = np.sum(values.imag**2 / variance)
-    return bool(whole > 1.05 * count + 5 * np.sqrt(2 * count) or np.sum(wave**2 / variance) > 20)
+    if np.sum(values.imag**2 / variance) > 1.05 * count + 5 * np.sqrt(2 * count):
+        return True
+    basis = np.array([[np.cos(k * places), np.sin(k * places)]])
+    return bool(np.sum(_linear_fits(basis, values.imag, variance)[1] ** 2 / variance) > 20)
 
 
-def _best_model(
+def _free_wave(
     values: Complexes, variance: Floats, places: Floats, k: float, parts: int
-) -> tuple[Floats, float]:
+) -> tuple[Wave, bool]:
+    """The best wave with open ends, and whether it is an exact sinusoid."""
     length = places[-1]
-    full = np.array([0.2 / length, 2.0, 0.3 / length])
-    rough = np.log(0.01 * max(k, 1 / length) ** 2 / length)
+    steps = np.array([0.2 / length, 2.0, 0.3 / length])
 
     def search(start: Floats, free: list[int]) -> tuple[Floats, float]:
-        model, cost = fit_wave(values, variance, places, start, full * free, parts)
+        model, cost = fit_wave(values, variance, places, start, steps * free, parts)
         return model, cost + _PRICE * (sum(free) - 1)
 
     pure = search(np.array([k, _PURE, 0]), [1, 0, 0])
-    loose = search(np.array([k, rough, 0]), [1, 1, 0])
-    found = [pure, loose, search(pure[0], [1, 0, 1])]
-    if loose[1] < pure[1]:
-        found.append(search(loose[0], [1, 1, 1]))
-    return min(found, key=lambda each: each[1])
+    rough = search(np.array([k, np.log(0.01 * max(k, 1 / length) ** 2 / length), 0]), [1, 1, 0])
+    found = [pure, rough, search(pure[0], [1, 0, 1])]
+    if rough[1] < pure[1]:
+        found.append(search(rough[0], [1, 1, 1]))
+    model, cost = min(found, key=lambda each: each[1])
+    shape = smooth_wave(values, variance, places, model)
+    wave = Wave(cost, shape, abs(model[WAVENUMBER]))
+    return wave, model[ROUGHNESS] == _PURE and model[ATTENUATION] == 0
 
 
-def _supported_wave(
-    values: Floats, variance: Floats, places: Floats, k: float, cost: float
-) -> tuple[Complexes, float] | None:
-    """The nearest eigenfunction of a line with fixed or free ends, if the data favour it.
-
-    As in the factorization, a fixed end is one spacing beyond its sensor and a free end half.
-    """
-    best = None
-    # The free fit has not yet paid for choosing its wavenumber.
-    cost += np.log1p(np.sum(values**2 / variance)) / 2
-    for left, right in product((1.0, 0.5), repeat=2):
-        length = places[-1] + left + right
-        order = max(np.rint(k * length / np.pi - (left - right)) + left - right, 0)
-        wavenumber = order * np.pi / length
-        basis = (np.sin if left == 1 else np.cos)(wavenumber * (places + left))
-        fitted, found = _linear_fit(basis[:, None], values, variance)
-        if found < cost:
-            best, cost = (fitted + 0j, wavenumber), found
-    return best
+def _standing_wave(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
+    wave, is_pure = _free_wave(values + 0j, variance, places, k, 1)
+    rivals = [wave, _eigenfunction(values, variance, places, wave.wavenumber)]
+    if not is_pure and np.isfinite(variance).sum() > 6:
+        rivals.append(_bending_wave(values, variance, places, wave.wavenumber))
+    return min(rivals, key=lambda each: each.cost)
 
 
-def _travelling(shape: Complexes, places: Floats, k: float) -> float:
+def _eigenfunction(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
+    """As in the factorization, a fixed end is one spacing beyond its sensor and a free end half."""
+    left, right = np.array(list(product((1.0, 0.5), repeat=2))).T
+    length = places[-1] + left + right
+    orders = abs(np.rint(k * length / np.pi - (left - right)) + left - right)
+    angles = (orders * np.pi / length)[:, None] * (places + left[:, None])
+    bases = np.sin(angles + np.pi * (1 - left[:, None]))
+    best, fitted, cost = _linear_fits(bases[:, None], values, variance)
+    # Its rivals have not paid for the precision to which they choose their wavenumber.
+    credit = np.log1p(np.sum(values**2 / variance)) / 2
+    return Wave(cost - credit, fitted + 0j, orders[best] * np.pi / length[best])
+
+
+def _bending_wave(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
+    """Without the near fields, a cantilever's wavenumbers come out up to a tenth too low."""
+    length = places[-1]
+    reach = 2.5 / length
+    for _ in range(7):
+        trials = np.clip(k + reach * np.linspace(-1, 1, 7), 1 / length, np.pi)
+        angles = np.outer(trials, places)
+        near = np.exp(-angles), np.exp(angles - angles[:, -1:])
+        bases = np.stack([np.cos(angles), np.sin(angles), *near], axis=1)
+        best, fitted, cost = _linear_fits(bases, values, variance)
+        k, reach = trials[best], reach / 4
+    return Wave(cost, fitted + 0j, k)
+
+
+def _travelling(wave: Wave, places: Floats) -> float:
     """The difference of the amplitudes that go up and down the line, over their sum."""
-    basis = np.exp(1j * k * np.outer(places, [-1, 1]))
-    up, down = abs(np.linalg.lstsq(basis, shape, rcond=1e-3)[0])
-    return float((up - down) / (up + down))
+    basis = np.exp(1j * wave.wavenumber * np.outer(places, [-1, 1]))
+    up, down = abs(np.linalg.lstsq(basis, wave.shape, rcond=1e-2)[0])
+    return float((up - down) / (up + down + 1e-300))

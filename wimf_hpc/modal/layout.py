@@ -1,0 +1,71 @@
+"""Where the sensors are, and a mode's shape along the whole line."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
+from wimf_hpc.modal.peaks import power
+from wimf_hpc.modal.result import Modes
+from wimf_hpc.modal.waves import Wave, fit_segment
+
+
+@dataclass(frozen=True)
+class Layout:
+    positions: Floats
+    joints: Floats
+    """In increasing order. A sensor at a joint belongs to the segment after it."""
+
+    @cached_property
+    def segments(self) -> list[Integers]:
+        """The sensors of each segment, by increasing position."""
+        order = np.argsort(self.positions)
+        nudged = self.positions[order] + 1e-9 * np.ptp(self.positions)
+        return np.split(order, np.searchsorted(nudged, self.joints))
+
+    def smooth(
+        self, values: Complexes, variance: Floats, level: Floats | None = None
+    ) -> tuple[Complexes, list[Wave]]:
+        """The shape by the wave model, and the wave of each segment.
+
+        An uneven noise `level` may come from uneven gains. If the shape is more of a wave without
+        them, it is smoothed without them and they are put back.
+        """
+        shape, waves = self._smooth(values, variance)
+        if level is None or np.ptp(level[np.isfinite(level)]) == 0:
+            return shape, waves
+        gains = np.where(np.isfinite(level), level, np.median(level[np.isfinite(level)]))
+        evened, rivals = self._smooth(values / gains, variance / gains**2)
+        if sum(wave.cost for wave in rivals) < sum(wave.cost for wave in waves) - 10:
+            return evened * gains, rivals
+        return shape, waves
+
+    def _smooth(self, values: Complexes, variance: Floats) -> tuple[Complexes, list[Wave]]:
+        shape, waves = np.empty_like(values), []
+        for part in self.segments:
+            waves.append(fit_segment(values[part], variance[part], self.positions[part]))
+            shape[part] = waves[-1].shape
+        return shape, waves
+
+    def deaf_sensors(self, modes: Modes) -> Flags:
+        """Sensors that record only noise, where their neighbours show that the line moves."""
+        variance = np.nan_to_num(modes.shape_std**2, nan=np.inf, posinf=np.inf)
+        heard = (power(modes.raw_shape) / variance).sum(axis=1)
+        chance = len(modes) + 5 * np.sqrt(len(modes)) + 5
+        if len(heard) < 8 or not len(modes):
+            return np.zeros(len(heard), bool)
+        motion = power(modes.raw_shape).sum(axis=1)
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(motion, 3, "reflect"), 7)
+        around = np.median(windows, axis=1)
+        suspect = (heard < chance) & (around > 10 * chance * variance.mean(axis=1))
+        if not suspect.any():
+            return suspect
+        # A sensor at a node is quiet too, but there the wave model agrees with it.
+        variance[suspect] = np.inf
+        shapes = [
+            self.smooth(raw, each / 2)[0]
+            for raw, each in zip(modes.raw_shape.T, variance.T, strict=True)
+        ]
+        expected = power(np.array(shapes)).sum(axis=0)
+        return suspect & (expected > 0.3 * around) & (expected > 10 * motion)

@@ -1,0 +1,126 @@
+"""Refit the resonances with each other allowed for."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from wimf_hpc.arrays import Complexes, Integers
+from wimf_hpc.kernels.resonance import CENTRE, WIDTH, flanks
+from wimf_hpc.modal.channels import Channels
+from wimf_hpc.modal.decays import fit_together
+from wimf_hpc.modal.evidence import is_echo
+from wimf_hpc.modal.fitting import KEEN, aim, fit_pole
+from wimf_hpc.modal.peaks import cumulative, power
+from wimf_hpc.modal.resonance import Band, Resonance, bins_around
+
+_SWEEPS = 10
+_LEAST_STRENGTH = 15.0
+"""The energy, in units of one bin's noise, under which a resonance is dropped."""
+
+
+def transients(resonances: Sequence[Resonance], bins: Integers, samples: int) -> Complexes:
+    """Channels x bins. Their mirror images are `transients(resonances, -bins).conj()`."""
+    directions = np.array([each.direction for each in resonances])
+    return directions.T @ np.array([each.transient(bins, samples) for each in resonances])
+
+
+def polish(
+    found: list[Resonance], channels: Channels, fixed: Sequence[Resonance] = ()
+) -> list[Resonance]:
+    """Sweep until no pole moves. A resonance with nothing left to explain is dropped."""
+    settled: dict[int, Resonance] = {}
+    for sweep in range(_SWEEPS):
+        found = _untangled(found, channels, fixed)
+        done: list[Resonance] = []
+        for index, old in enumerate(found):
+            if id(old) in settled:
+                done.append(old)
+                continue
+            others = [*done, *found[index + 1 :], *fixed]
+            new = _refit(old, others, channels, decide=sweep < 3)
+            if _stands(new) and not is_echo(new, done):
+                done.append(new)
+                shift = abs(new.theta - old.theta)[[CENTRE, WIDTH]]
+                is_alone = not any(_are_close(new, other) for other in others)
+                if np.all(shift < (0.5 if is_alone else 0.1) * new.std + 1e-7):
+                    settled[id(new)] = new
+        if len(done) == len(found) and all(id(each) in settled for each in done):
+            break
+        found = done
+    return done
+
+
+def _stands(resonance: Resonance) -> bool:
+    """Whether it rises above the noise, and above the skirts of the others."""
+    levels, bins = power(resonance.history), resonance.band.bins
+    if resonance.random and resonance.width > 2:
+        top = np.flatnonzero(abs(bins - resonance.centre) <= max(resonance.width, 0.75))
+        seen = power(resonance.signal)
+        flank = max(flanks(cumulative(seen), top[0], top[-1] + 1)[::2])
+        skirts = resonance.band.known[top].mean()
+        if seen[top].mean() < 1.3 * flank or levels[top].mean() < 2 * skirts:
+            return False
+    return bool(np.sum(levels / resonance.noise) > _LEAST_STRENGTH)
+
+
+def _are_close(one: Resonance, other: Resonance) -> bool:
+    return abs(one.centre - other.centre) < 4 * (one.width + other.width) + 8
+
+
+def _refit(old: Resonance, others: list[Resonance], channels: Channels, decide: bool) -> Resonance:
+    bins = bins_around(old.centre, old.width, *channels.values.shape)
+    band = band_among(old, others, channels, bins, old.beam)
+    is_clear = old.random and old.steadiness < 0.2 and old.width > 2
+    new = fit_pole(band, old.beam, old.theta, None if decide and not is_clear else old.random)
+    if not new.is_plausible:
+        return old
+    crowding = 1.0 if new.random else old.crowding
+    new = replace(new, score=old.score, instrument=old.instrument, crowding=crowding)
+    return aim(new, KEEN, others)
+
+
+def band_among(
+    own: Resonance, others: list[Resonance], channels: Channels, bins: Integers, beam: Complexes
+) -> Band:
+    """The data without the others' transients, and with their random responses as known noise."""
+    known = np.full(len(bins), channels.floor)
+    for other in others:
+        if other.random:
+            known += abs(np.vdot(beam, other.direction)) ** 2 * other.variance(bins)
+    return Band(bins, without([own], others, channels, bins), known)
+
+
+def without(
+    kept: list[Resonance], others: list[Resonance], channels: Channels, bins: Integers
+) -> Complexes:
+    values = channels.values[:, bins[0] : bins[-1] + 1].copy()
+    if removed := [each for each in others if each.leaks or any(_are_close(each, k) for k in kept)]:
+        values -= transients(removed, bins, channels.samples)
+    if mirrored := [each for each in [*kept, *others] if each.leaks]:
+        values -= transients(mirrored, -bins, channels.samples).conj()
+    return values
+
+
+def _untangled(
+    found: list[Resonance], channels: Channels, fixed: Sequence[Resonance]
+) -> list[Resonance]:
+    """With each run of close transients fitted together."""
+    groups: list[list[int]] = []
+    for index in np.argsort([each.centre for each in found]):
+        if found[index].steadiness > 0.6 or found[index].width < 1:
+            if groups and _are_close(found[groups[-1][-1]], found[index]):
+                groups[-1].append(index)
+            else:
+                groups.append([index])
+    found = list(found)
+    for group in groups:
+        if len(group) > 1:
+            others = [each for index, each in enumerate(found) if index not in group]
+            members = [found[index] for index in group]
+            bins = np.arange(members[0].band.bins[0], members[-1].band.bins[-1] + 1)
+            values = without(members, [*others, *fixed], channels, bins)
+            fitted = fit_together(members, values, bins) or members
+            for index, resonance in zip(group, fitted, strict=True):
+                found[index] = resonance
+    return found
