@@ -1,0 +1,90 @@
+"""One measurement at a time, beside the SVD and the peers."""
+
+import os
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.speed.plain import plain_factorization
+from benchmarks.speed.timing import Row, against, certified, duration, side_by_side, svd
+from wimf_hpc import find_modes
+from wimf_hpc.simulate import cases
+from wimf_hpc.simulate.beam import ambient_beam
+
+
+def simulated(case, snr, **size):
+    rng = np.random.default_rng(0)
+    return case(rng, **size).with_noise(snr, rng)
+
+
+def given(case, data, boundary):
+    """The paper's gamma, and its lam unless that lies in the noise, where nothing certifies."""
+    rank = data.shapes.shape[1]
+    values = np.sqrt(np.linalg.eigvalsh(data.y @ data.y.T)[::-1][: rank + 1])
+    lam = max(0.75 * values[rank - 1], values[rank])
+    return {"lam": lam, "delta": cases.PAPER_DELTA[case.__name__], "boundary": boundary}
+
+
+def factorizations():
+    for case, boundary, targets, repeats in (
+        (cases.homogeneous, "fixed", (1, 3), 21),
+        (cases.travelling, "open", (0.25, 0.75), 3),
+    ):
+        for snr in (2, -12):
+            data = simulated(case, snr)
+            fit = partial(certified, data.y, dx=data.dx)
+            calls = partial(fit, **given(case, data, boundary)), fit, partial(svd, data.y)
+            *ours, theirs = side_by_side(*calls, repeats=repeats)
+            name = f"{case.__name__} {len(data.y)} x {data.y.shape[1]}, {snr} dB"
+            for how, seconds, target in zip(("given", "automatic"), ours, targets, strict=True):
+                yield against(f"`factorize`, {name}, {how}", seconds, theirs, "SVD", at_most=target)
+
+
+def plain():
+    data = simulated(cases.homogeneous, 2)
+    options = given(cases.homogeneous, data, "fixed")
+    fit, reached = certified(data.y, **options), []
+    ours, theirs = side_by_side(
+        lambda: certified(data.y, **options),
+        lambda: reached.append(plain_factorization(data.y, fit.lam, fit.gamma)[2]),
+        repeats=3,
+    )
+    excess = reached[0] / fit.objective - 1
+    work = f"the paper's algorithm in plain NumPy, 110 x 4000 (objective {excess:+.0e} on ours)"
+    yield Row(work, f"{duration(theirs)} / `factorize` {duration(ours)}", theirs / ours)
+
+
+def modes():
+    from benchmarks.accuracy.ssi import run_ssi
+
+    for support in ("pinned", "cantilever"):
+        beam = simulated(ambient_beam, 0, support=support)
+        ours = partial(find_modes, beam.y, dx=beam.dx, dt=beam.dt)
+        seconds, theirs = side_by_side(ours, partial(svd, beam.y), repeats=11)
+        work = f"`find_modes`, {support} beam 64 x 12000, 0 dB"
+        yield against(work, seconds, theirs, "SVD", at_most=4)
+        (ssi,) = side_by_side(partial(run_ssi, beam.y, beam.dt), repeats=3)
+        detail = f"{duration(ssi)} / `find_modes` {duration(seconds)}"
+        yield Row("pyOMA2's SSI on the same", detail, ssi / seconds, at_least=25)
+
+
+def records():
+    """Each das_*.npz (y: sensors x samples) in the folder `arrays` under WIMF_TEST_DATA."""
+    from pydmd import BOPDMD
+
+    def optimised_dmd(y, rank):
+        with warnings.catch_warnings(action="ignore"):
+            BOPDMD(svd_rank=rank).fit(y, np.arange(y.shape[1]))
+
+    folder = os.environ.get("WIMF_TEST_DATA")
+    for path in sorted(Path(folder).glob("arrays/das_*.npz")) if folder else ():
+        y = np.load(path)["y"].astype(float)
+        y -= y.mean(axis=1, keepdims=True)
+        rank = certified(y).n_components
+        ours, by_svd = side_by_side(partial(certified, y), partial(svd, y), repeats=3)
+        (by_dmd,) = side_by_side(partial(optimised_dmd, y, rank), repeats=1)
+        work = f"`factorize`, {path.stem} {len(y)} x {y.shape[1]}, rank {rank}"
+        yield against(work, ours, by_dmd, "BOPDMD", at_most=1)
+        yield against("the same", ours, by_svd, "SVD")
