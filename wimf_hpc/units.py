@@ -39,6 +39,17 @@ def seconds_per(unit: object) -> float | None:
     return _SECONDS.get(str(unit).strip().casefold())
 
 
+def unix_unit(time: float) -> str | None:
+    """The unit in which a number is a Unix time from 1989 to 2096, if it is one.
+
+    >>> unix_unit(1.7e12), unix_unit(60)
+    ('ms', None)
+    """
+    return next(
+        (unit for unit in ("s", "ms", "us", "ns") if 6e8 < time * _SECONDS[unit] < 4e9), None
+    )
+
+
 def hertz_per(unit: object) -> float | None:
     return _HERTZ.get(str(unit).strip().casefold())
 

@@ -32,6 +32,10 @@ FORMS = {
         channel=np.arange(5) + 700, distance=("channel", DX * np.arange(5))
     ),
     "attributes": lambda d: d.drop_vars(["space", "time"]).assign_attrs(dx=DX, sampling_rate=100),
+    "Unix time": lambda d: d.assign_coords(time=17 * 10**17 + np.arange(60) * 10**7),
+    "a line in a plane": lambda d: d.drop_vars("space").assign_coords(
+        x=("space", 0.3 * np.arange(5)), y=("space", 0.4 * np.arange(5))
+    ),
     "spare axis": lambda d: d.expand_dims("direction"),
 }
 
@@ -160,6 +164,8 @@ def test_uneven_positions_are_kept_and_rounded_ones_are_evened(tmp_path):
     uneven, rounded = [0, 1, 2.5, 3, 4], (np.arange(5) * 1.0209).round(2)
     archive = opened(save(dataset(Y).assign_coords(space=uneven), tmp_path / "a"))
     assert archive.positions.tolist() == uneven
+    unplaced = dataset(Y).assign_coords(space=[0, 1, np.nan, 3, 4])
+    assert "--dx" in opened(save(unplaced, tmp_path / "c")).obstacle
     archive = opened(save(dataset(Y).assign_coords(space=rounded), tmp_path / "b"))
     np.testing.assert_allclose(np.diff(archive.positions), archive.dx)
 

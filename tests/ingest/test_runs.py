@@ -1,5 +1,6 @@
 """Whole runs: order, appending, conditions, the command line and memory."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import time
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from click.testing import CliRunner
@@ -181,3 +183,32 @@ def test_a_large_file_is_never_in_memory_whole(tmp_path, run, ingested, monkeypa
     tracemalloc.stop()
     assert peak < y.nbytes / 2
     np.testing.assert_allclose(last, y[:, -1000:], atol=1e-6)
+
+
+def test_the_getting_started_page_works_as_written(tmp_path, monkeypatch, request):
+    page = (request.config.rootpath / "docs/getting-started.md").read_text()
+    commands, script = re.findall(r"```\w*\n(.*?)```", page, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    exec(script, {})
+    for line in commands.splitlines():
+        in_process = ["--workers=1"] * ("process" in line)
+        assert command(*line.split()[1:], *in_process).exit_code == 0
+    modes = pd.read_csv("modes.csv")
+    np.testing.assert_allclose(modes.frequency, [4, 16] * 3, rtol=2e-3)
+    assert modes.measurement[2].startswith("2024-05-02")
+
+
+def test_windows_give_the_results_of_a_record_cut_beforehand(raw, tmp_path):
+    wave = np.sin(np.arange(1200) * 0.4 - np.arange(8)[:, None] * 0.5)
+    y = wave + 0.1 * np.random.default_rng(0).normal(size=wave.shape)
+    put(tmp_path / "whole", y=y)
+    for start in (0, 300, 600):
+        put(raw / str(start), y=y[:, start : start + 600])
+    windows = ["--window=6s", "--overlap=0.5"]
+    for name, source, options in (("a", raw, []), ("b", tmp_path / "whole.npz", windows)):
+        command("ingest", source, "-o", tmp_path / name, "--dx=1", "--dt=0.01")
+        command("process", tmp_path / name, "--workers=1", "--band=1:30", *options)
+    cut, windowed = (xr.open_zarr(tmp_path / f"{name}.wimf.zarr") for name in "ab")
+    assert cut.n_modes.values.tolist() == [1, 1, 1]
+    for name in ("objective", "spatial", "temporal", "mode_frequency"):
+        np.testing.assert_array_equal(cut[name], windowed[name])

@@ -49,6 +49,10 @@ SAME = {
     "text column": CLEAN.replace("\n", ',"fine, so far"\n'),
     "counter and time": "Scan," + HEADER + "".join(f"{n},{row}" for n, row in enumerate(ROWS, 7)),
     "unknown name of time": rows(lambda ms: str(ms), "Czas [ms],a,b,c\n"),
+    "padding with tabs": CLEAN.replace(",", "\t\t"),
+    "names with spaces": rows(str, "Time [ms] Acc 1 Acc 2 Acc 3\n", " "),
+    "durations": rows(lambda ms: f"0 days 00:00:00.{ms:03}"),
+    "footer": CLEAN + "\nEnd of data\n30 rows exported\n",
     "totals": CLEAN + "Total,1,2,3\n",
     "blank time": CLEAN.replace("0.010,", ","),
     "times of day": rows(
@@ -122,6 +126,12 @@ def test_the_options_that_messages_name_settle_the_matter(saved, ingested):
     archive = ingested(saved(text), decimal="point", date_order="day-first")
     assert archive.read(0)[:, 0].tolist() == [1234, 987]
     assert archive.labels[0] == np.datetime64("2024-02-01T10:00")
+
+
+def test_a_first_row_that_runs_evenly_holds_the_positions(saved, ingested):
+    archive = ingested(saved("0.0,2.5,5.0,7.5\n" + "".join(row[6:-1] + ",1\n" for row in ROWS)))
+    np.testing.assert_array_equal(archive.read(0)[:3], Y)
+    assert archive.dx == 2.5
 
 
 def test_a_quiet_start_does_not_hide_the_decimal_mark(saved, ingested):

@@ -138,6 +138,17 @@ def labview(path, y):
 
 
 @writer
+def labview_with_times(path, y):
+    header = {"Date": "2024/03/21", "Time": "10:20:30", "X_Dimension": "Time", "X0": 0.0}
+    lines = ["LabVIEW Measurement,", "Separator,Comma", "***End_of_Header***,", ","]
+    lines += [name + f",{value}" * len(y) + "," for name, value in header.items()]
+    lines += ["***End_of_Header***,,", "X_Value," + "Untitled," * len(y) + "Comment"]
+    rows = [",".join(f"{value:.6f}" for value in row) for row in np.vstack([times(y), y]).T]
+    path.write_text("\n".join([*lines, f"{rows[0]},first hit", *rows[1:]]) + "\n")
+    return {"dt", "start"}
+
+
+@writer
 def tdms(path, y):
     nptdms = pytest.importorskip("nptdms")
     properties = {"wf_increment": DT, "wf_start_time": START.astype("M8[us]"), "unit_string": "m/s"}

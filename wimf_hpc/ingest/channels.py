@@ -31,6 +31,8 @@ def sensor_channels(recording: Recording, source: Source, order: Sequence[str]) 
     by_name = {plain[n]: n for n in chosen}
     if len(by_name) == len(chosen) and sorted(by_name) == sorted(wanted):
         return [by_name[name] for name in wanted]
+    if any(wanted) and any(by_name) and list(by_name) != list(dict.fromkeys(wanted)):
+        source.notes.append("Its channels are not named as the archive's, and go by their order.")
     return chosen
 
 

@@ -12,12 +12,12 @@ from wimf_hpc.axis_names import role_of
 from wimf_hpc.errors import InputError
 from wimf_hpc.ingest.recording import BLOCK_VALUES, Recording, Source
 from wimf_hpc.ingest.text.headings import TIME_NAMES, split_unit
-from wimf_hpc.ingest.text.times import UNIX_EPOCH, after, is_unix_time
 from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive.axes import given_axes
+from wimf_hpc.store.archive.choice import choose_arrays, natural_order
 from wimf_hpc.store.archive.decoding import decode
 from wimf_hpc.store.archive.tree import Tree
-from wimf_hpc.store.archive.variables import Variable, axis_names, choose_arrays, natural_order
+from wimf_hpc.store.archive.variables import Variable, axis_names
 
 _DIRECTIONS = 3  # An axis this short holds directions, not sensors.
 _STACKED = "channels"
@@ -127,8 +127,7 @@ def _recording(variable: Variable, layer: int) -> Recording:
 
 def _start(variable: Variable, layer: int) -> np.datetime64 | None:
     if variable.axes.measurement is None:
-        first = variable.clock.runs[0].time
-        return after(UNIX_EPOCH, first) if is_unix_time(first) else variable.start
+        return variable.start
     if (labels := variable.label_array) is None:
         return None
     label = decode(labels, np.asarray(labels[layer : layer + 1]))[0]
@@ -143,7 +142,9 @@ def _with_axes(contents: Contents, path: str, source: Source) -> Reading:
     free = sorted(set(range(len(shape))) - set(roles.values()), key=lambda axis: shape[axis])
     guessed = {}
     if "time" not in roles and "space" not in roles and len(free) > 1:
-        if free[-1] < free[-2] and shape[free[-1]] < 2 * shape[free[-2]]:
+        # A long first axis may as well count the measurements of a stack.
+        stacked = len(free) == 3 and free[::-1] == [0, 2, 1] and shape[2] > 8 * _DIRECTIONS
+        if stacked or (free[-1] < free[-2] and shape[free[-1]] < 2 * shape[free[-2]]):
             raise InputError(
                 f"Nothing says which axis of its {_sizes(shape)} array is time. Give --time-axis, "
                 "counted from 0."

@@ -64,12 +64,3 @@ def require(module: str, extra: str) -> ModuleType:
             f"Reading it needs {module.partition('.')[0]}. Install that with: "
             f"pip install 'wimf-hpc[{extra}]'"
         ) from None
-
-
-def along_line(points: np.ndarray) -> np.ndarray | None:
-    """Positions from coordinates (sensors x 2 or 3): the one that varies, or the path's length."""
-    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-    if not (len(steps) and (steps > 0).all()):
-        return None
-    varying = points[:, np.ptp(points, axis=0) > 0]
-    return varying[:, 0] if varying.shape[1] == 1 else np.concatenate([[0], np.cumsum(steps)])

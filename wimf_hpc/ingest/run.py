@@ -180,6 +180,8 @@ class _Ingestion:
             )
         if start is not None and (self.starts > start).any():
             source.notes.append("It is older than what the archive had, but is put after that.")
+        if measurement.geometry.dtype.itemsize > geometry.dtype.itemsize:
+            source.notes.append("Its values are rounded to the archive's single precision.")
         columns = {"source": arrival.file.name, SOURCE_KEY: arrival.key}
         dates = {} if self.dated or start is None else {"start_time": start}
         self.writer.append(

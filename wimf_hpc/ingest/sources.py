@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wimf_hpc.errors import InputError
-from wimf_hpc.store.archive.variables import natural_order
+from wimf_hpc.store.archive.choice import natural_order
 
 # What lies beside recordings in a folder. Named outright, any file is tried.
 _NOT_RECORDINGS = (
@@ -56,8 +56,9 @@ class Known:
 
 
 def find_files(sources: Sequence[str], others: Collection[Path]) -> list[File]:
-    """In natural order. `others` are this run's own inputs and outputs."""
-    paths = {path.resolve() for source in sources for path in _matches(source)} - set(others)
+    """In natural order. `others`, such as the table of conditions, are left out."""
+    found = {path.parent.resolve() / path.name for source in sources for path in _matches(source)}
+    paths = [path for path in found if path.resolve() not in others]
     ordered = sorted(paths, key=lambda path: natural_order(str(path)))
     uses = Counter(path.name for path in ordered)
     top = os.path.commonpath([path.parent for path in ordered]) if ordered else ""

@@ -75,7 +75,7 @@ def _dasdae_units(group: dict[str, Any], name: str, attrs: dict[str, Any]) -> st
     units = group.get(f"_attrs_{name}_units")
     if name == "data" or "_attrs_coords" not in group:
         return units if isinstance(units, str) and "\n" not in units else None
-    # Listing a pickle's strings runs none of it. A coordinate's unit is its last string.
+    # Listing a pickle's strings runs none of it. A coordinate's unit follows its name.
     listing = pickletools.genops(group["_attrs_coords"].encode("latin-1", "replace"))
     words = [word for _, word, _ in listing if isinstance(word, str)]
     after = words[words.index(name) + 1 :] if name in words else []

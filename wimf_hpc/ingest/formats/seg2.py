@@ -3,8 +3,8 @@
 import numpy as np
 
 from wimf_hpc.errors import InputError
-from wimf_hpc.ingest.recording import Recording, Source, along_line, require
-from wimf_hpc.store.archive.sampling import Clock
+from wimf_hpc.ingest.recording import Recording, Source, require
+from wimf_hpc.store.archive.sampling import Clock, along_line
 from wimf_hpc.units import metres_per
 
 obspy = require("obspy", "seismic")

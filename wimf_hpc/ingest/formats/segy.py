@@ -7,8 +7,8 @@ import numpy as np
 
 from wimf_hpc.errors import InputError
 from wimf_hpc.ingest.disk import by_channel
-from wimf_hpc.ingest.recording import Recording, Source, along_line, require
-from wimf_hpc.store.archive.sampling import Clock, even_spacing
+from wimf_hpc.ingest.recording import Recording, Source, require
+from wimf_hpc.store.archive.sampling import Clock, along_line, even_spacing
 
 segy = require("obspy.io.segy.segy", "seismic")
 

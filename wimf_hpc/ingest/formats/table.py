@@ -56,11 +56,14 @@ def _by_columns(table: Table, source: Source) -> Recording:
         n + 1 for n, kind in enumerate(layout.kinds) if kind is Kind.TEXT and not columns
     ]:
         source.notes.append(f"Column {', '.join(map(str, worded))} holds text, and is left out.")
-    # An empty column is a dead sensor if it has a name, or has values on both sides.
-    inner = range(int(filled.argmax()), len(filled) - int(filled[::-1].argmax()))
-    sensors = {
-        n for n in numeric if (names[n] or n in inner) and layout.kinds[n] is not Kind.MOMENT
-    }
+    # An empty column is a dead sensor if it has a name or, with no header, lies between others.
+    # If no two columns touch, the empty ones are padding.
+    touching = not any(names) and (filled[1:] & filled[:-1]).any()
+    inner = (
+        range(int(filled.argmax()), len(filled) - int(filled[::-1].argmax())) if touching else ()
+    )
+    sensors = {n for n in numeric if filled[n] or names[n] or n in inner}
+    sensors -= {n for n in sensors if layout.kinds[n] is Kind.MOMENT}
     return Recording(
         channels=len(names),
         clock=Clock.regular(None, values.shape[0]),

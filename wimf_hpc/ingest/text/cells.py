@@ -15,7 +15,7 @@ _NUMBER = re.compile(
 )
 _DAY = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[- ][a-z]{3,9}\.?[- ]\d{2,4}|[a-z]{3,9} \d\d?,? \d{4}"
 _CLOCK = r"\d\d?:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)? ?(z|utc|[-+]\d\d(:?\d\d)?)?"
-_MOMENT = re.compile(rf"({_DAY})([t ,_]+{_CLOCK})?|{_CLOCK}", re.I)
+_MOMENT = re.compile(rf"({_DAY})([t ,_]+{_CLOCK})?|(\d+ days? )?{_CLOCK}", re.I)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 

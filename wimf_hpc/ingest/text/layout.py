@@ -1,10 +1,13 @@
 """How a table is laid out, judged from its first lines."""
 
 import csv
+import itertools
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from wimf_hpc.errors import InputError
 from wimf_hpc.ingest.text.cells import Kind, decimal_mark, kind_of, tidy
@@ -53,7 +56,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     kinds = _column_kinds(rows)
     skip = _first_data_row(rows, kinds)
     above = [_uncommented(line) for line in lines[:skip] if re.search(r"\w", line)]
-    names, units = _headings(above, delimiter, kinds, rows[skip])
+    names, units = _headings(above, delimiter, kinds, rows[skip : skip + _JUDGED])
     if decimal is None:
         cells = (cell for row in rows[skip:] for cell in row[:_JUDGED])
         mark = decimal_mark((cell for cell in cells if kind_of(cell) is Kind.NUMBER), delimiter)
@@ -98,54 +101,67 @@ def _column_kinds(rows: list[list[str]]) -> list[Kind]:
 
 
 def _first_data_row(rows: list[list[str]], kinds: list[Kind]) -> int:
-    """One or two rows of values above the first header are details of the export."""
+    """Values above a header are details of the export, if they are labelled or few."""
     needed = max(n for n, kind in enumerate(kinds) if kind in VALUES) + 1
-    found: list[int] = []
-    headed = False
+    first, unlabelled, headed = None, 0, False
     for number, row in enumerate(rows):
         held = [kind_of(cell) for cell, kind in zip(row, kinds, strict=False) if kind in VALUES]
-        words, values = (
-            held.count(Kind.TEXT),
-            len(held) - held.count(Kind.TEXT) - held.count(Kind.BLANK),
-        )
-        if words == len(held) and len(row) >= needed and not headed:
-            found, headed = [], True
-        elif values >= max(1, words) and (found or len(row) >= needed or headed):
-            found += [number] * bool(found or not _is_heading(row, rows[number + 1 :], kinds))
-        if len(found) > 2:
+        words = held.count(Kind.TEXT)
+        values = len(held) - words - held.count(Kind.BLANK)
+        if len(row) >= needed and words == len(held) and not (headed and unlabelled):
+            first, unlabelled, headed = None, 0, True
+        elif values >= max(1, words) and (headed or unlabelled or len(row) >= needed):
+            if first is None and _is_heading(row, rows[number + 1 :], kinds):
+                continue
+            first = number if first is None else first
+            unlabelled += not _is_labelled(row, kinds)
+        if unlabelled > 2:
             break
-    if not found:
+    if first is None:
         raise InputError("It has no full row of numbers.")
-    return found[0]
+    return first
+
+
+def _is_labelled(row: list[str], kinds: list[Kind]) -> bool:
+    return kinds[0] is not Kind.TEXT and kind_of(row[0]) is Kind.TEXT
 
 
 def _is_heading(row: list[str], below: list[list[str]], kinds: list[Kind]) -> bool:
     """Whether values describe the columns: "gain,2,2", "time,0.5,1.0", ",0,1" or "0,1,2"."""
-    labelled = kinds[0] is not Kind.TEXT and kind_of(row[0]) is Kind.TEXT
+    labelled = _is_labelled(row, kinds)
     if is_comment(row) or (labelled and (kinds[0] is Kind.BLANK or not re.search(r"\d", row[0]))):
         return True
     if kinds[0] is Kind.TEXT and split_unit(row[0])[0] in ("", "sensor", "channel", "name"):
         return True
     cells, after = [cell for cell in row if cell], next(filter(any, below), row)
-    counting = any(cells == [str(first + n) for n in range(len(cells))] for first in (0, 1))
-    fractions = any(re.search(r"[.,]", cell) for cell in after[1:])
-    return counting and len(cells) > 1 and (fractions or len(cells) > 3)
+    # A short run of numbers could be chance, unless it is 0, 1, 2 above fractions.
+    counting = cells[0] in ("0", "1") and all(map(str.isdigit, cells))
+    telling = len(cells) > 3 or (counting and any(re.search(r"[.,]", c) for c in after[1:]))
+    return telling and _runs_evenly(cells) and not _runs_evenly([c for c in after if c])
+
+
+def _runs_evenly(cells: list[str]) -> bool:
+    try:
+        steps = np.diff([float(cell.replace(",", ".")) for cell in cells])
+    except ValueError:
+        return False
+    return bool(len(steps) and steps[0] > 0 and np.allclose(steps, steps[0], 1e-2, 0))
 
 
 def _headings(
-    above: Sequence[str], delimiter: str | None, kinds: list[Kind], data: list[str]
+    above: Sequence[str], delimiter: str | None, kinds: list[Kind], data: list[list[str]]
 ) -> tuple[list[str], list[str]]:
     """Names and units, from the last lines above the data that have a cell for each column."""
     width = len(kinds)
     needed = max(n for n, kind in enumerate(kinds) if kind is not Kind.BLANK) + 1
     fitting: list[list[str]] = []
     for line in above[::-1][:5]:
-        row = _heading_cells(line, delimiter, kinds, data)
+        row = _heading_cells(line, delimiter, kinds, data[0])
         if len(row) >= needed and (2 * sum(map(bool, row)) > needed or not row[0]):
             fitting.insert(0, row + [""] * (width - len(row)))
         elif fitting:
             break
-        elif delimiter == "," and width <= 2 * len(row) < 2 * needed and _all_whole(data):
+        elif delimiter == "," and width <= 2 * len(row) < 2 * needed and _split_decimals(data):
             raise InputError(
                 f"The header has {len(row)} columns and the rows have {width}: commas seem to be "
                 "both delimiter and decimal mark. Save it with semicolons or tabs."
@@ -159,8 +175,10 @@ def _headings(
     return names, [split_unit(name)[1] or unit for name, unit in zip(names, units, strict=False)]
 
 
-def _all_whole(row: list[str]) -> bool:
-    return not any("." in cell for cell in row)
+def _split_decimals(rows: list[list[str]]) -> bool:
+    """Whether the cells could be the halves of numbers with decimal commas."""
+    pairs = (pair for row in rows for pair in itertools.pairwise(row))
+    return not any("." in one + other or one[:1] == other[:1] == "-" for one, other in pairs)
 
 
 def _naming(row: list[str]) -> tuple[bool, bool, int]:
@@ -174,7 +192,8 @@ def _heading_cells(
 ) -> list[str]:
     row = split(line, delimiter)
     if delimiter is None:  # Names may hold spaces of their own, and so does a date with its time.
-        ways = (re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![\s(\[])", line.strip()))
+        gaps = (r"\s{2,}|\t", r"\s+(?![\s(\[])", r"\s+(?![\s(\[\d])")
+        ways = [re.split(gap, line.strip()) for gap in gaps]
         dated = kinds[:2] == [Kind.MOMENT] * 2
         for cells in (row, *ways):
             if len(cells) in (len(kinds), len(kinds) - dated):

@@ -23,7 +23,8 @@ class Moments:
         self._last = np.nan
 
     def seconds(self, texts: list[str]) -> np.ndarray:
-        column = pd.Series(texts, dtype=str).replace("", None)
+        column = pd.Series(texts, dtype=str).str.replace(r"^\d+ days? ", "", regex=True)
+        column = column.replace("", None)
         known = column.dropna()
         if known.empty:
             return np.full(len(texts), np.nan)

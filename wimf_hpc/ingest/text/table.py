@@ -124,9 +124,10 @@ class Table:
 
     def _is_prose(self, row: list[str]) -> bool:
         """A total or a remark, which may only follow the data."""
-        if self.layout.kinds[0] in VALUES and kind_of(row[0]) is Kind.TEXT:
-            return row[0][0].isalpha() and (len(row) == 1 or not re.search(r"\d", row[0]))
-        return all(kind_of(cell) in (Kind.TEXT, Kind.BLANK) for cell in row)
+        kinds = [kind_of(cell) for cell in row]
+        titled = self.layout.kinds[0] in VALUES and kinds[0] is Kind.TEXT
+        wordy = all(kind in (Kind.TEXT, Kind.BLANK) for kind in kinds)
+        return wordy or (titled and not re.search(r"\d", row[0]))
 
     def _full(self, row: list[str], number: int, ended: bool) -> list[str]:
         kinds = self.layout.kinds

@@ -61,7 +61,8 @@ def _timers_and_counters(
     for n in ramps:
         plausible = n == first or not names[n] or seconds_per(recording.units[n])
         if plausible and not timers and n not in (*counters, *asked) and not recording.clock.dt:
-            source.notes.append(f"Column {n + 1} rises steadily, and is taken as time.")
+            unit = recording.units[n] or "seconds"
+            source.notes.append(f"Column {n + 1} rises steadily, and is taken as time in {unit}.")
             timers = [n]
     return timers, counters
 

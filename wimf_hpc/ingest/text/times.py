@@ -9,24 +9,18 @@ import numpy as np
 from wimf_hpc.errors import InputError
 from wimf_hpc.ingest.text.headings import DATE_NAMES, split_unit
 from wimf_hpc.store.archive.sampling import Clock, read_clock
-from wimf_hpc.units import seconds_per
+from wimf_hpc.units import seconds_per, unix_unit
 
 _BLOCK = 2**16
 _SPREADSHEET_DAYS = (20_000, 80_000)  # From 1954 to 2119.
 _SPREADSHEET_EPOCH = np.datetime64("1899-12-30", "ns")
-UNIX_EPOCH = np.datetime64(0, "ns")
-
-
-def is_unix_time(seconds: float) -> bool:
-    return 6e8 < seconds < 4e9  # From 1989 to 2096.
 
 
 def scale_of(first: float, heading: str, unit: str) -> tuple[float, np.datetime64 | None]:
     """The seconds in a unit of a numeric time column, and the date that it counts from."""
     named = seconds_per(unit)
-    for scale in (named,) if named else (1.0, 1e-3, 1e-6, 1e-9):
-        if is_unix_time(first * scale):
-            return scale, UNIX_EPOCH
+    if (unix := seconds_per(unix_unit(first))) and named in (None, unix):
+        return unix, np.datetime64(0, "ns")
     dated = split_unit(heading)[0] in DATE_NAMES
     if named in (None, 86400) and dated and _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1]:
         return 86400.0, _SPREADSHEET_EPOCH

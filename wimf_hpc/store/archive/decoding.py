@@ -62,7 +62,7 @@ class Packing:
         return values
 
 
-def decode(array: zarr.Array, raw: np.ndarray) -> np.ndarray:
+def decode(array: zarr.Array, raw: np.ndarray, units: str | None = None) -> np.ndarray:
     """Values read from a coordinate or a condition, as text, numbers or datetime64[ns]."""
     if raw.dtype.kind in "OSTU":
         texts = [v.decode(errors="replace") if isinstance(v, bytes) else v for v in raw.tolist()]
@@ -75,7 +75,7 @@ def decode(array: zarr.Array, raw: np.ndarray) -> np.ndarray:
     # Nanoseconds since 1970 have more digits than a float holds.
     exact = (packing.scale, packing.offset) == (1, 0) and not np.isin(raw, packing.missing).any()
     values = raw.astype(raw.dtype.newbyteorder("=")) if exact else packing.unpack(raw)
-    return as_dates(values, array.attrs.get("units"))
+    return as_dates(values, units or array.attrs.get("units"))
 
 
 def as_dates(values: np.ndarray, units: object) -> np.ndarray:

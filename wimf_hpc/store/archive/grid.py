@@ -22,7 +22,7 @@ class Grid:
         self.slots: dict[str, np.ndarray] = {}
         first = variables[0]
         if not (first.sensors and first.samples):
-            self.obstacle = "The archive has no samples yet."
+            raise InputError("The archive has no samples yet.")
         if first.axes.assumed:
             self.warnings.append(
                 f"The axes are not named, so the {first.sensors} along axis {first.axes.space} "
@@ -60,10 +60,10 @@ class Grid:
         if step is not None:
             return evened(stored), abs(step)
         steps = np.diff(np.sort(stored))
-        if not (len(steps) and (steps > 0).all()):
+        if not (steps > 0).all():
             self.obstacle = "The sensors' positions repeat or are missing. Mend them, or give --dx."
             return None, None
-        return stored.astype(float), float(np.median(steps))
+        return stored.astype(float), float(np.median(steps)) if len(steps) else 1.0
 
     def _rate(self, variable: Variable, given: float | None) -> float | None:
         stored = variable.clock.dt

@@ -12,6 +12,7 @@ import zarr
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive import records
+from wimf_hpc.store.archive.choice import choose_arrays, varying_axis
 from wimf_hpc.store.archive.chunks import (
     READ_AHEAD_BYTES,
     NotStored,
@@ -23,7 +24,7 @@ from wimf_hpc.store.archive.chunks import (
 from wimf_hpc.store.archive.grid import Grid
 from wimf_hpc.store.archive.layout import check_version
 from wimf_hpc.store.archive.tree import open_tree
-from wimf_hpc.store.archive.variables import Variable, choose_arrays, varying_axis
+from wimf_hpc.store.archive.variables import Variable
 from wimf_hpc.store.archive.windows import Windows, window_labels
 
 ALL = slice(None)

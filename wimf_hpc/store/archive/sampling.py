@@ -92,7 +92,7 @@ def read_clock(blocks: Iterable[np.ndarray], unit: float = 1.0) -> Clock:
 
 def even_spacing(positions: np.ndarray) -> float | None:
     """The signed step, if the positions are even but for rounding."""
-    if len(positions) < 2:
+    if len(positions) < 2 or not np.isfinite(positions).all():
         return None
     values = positions.astype(float)
     step, strays = _line(values)
@@ -101,6 +101,15 @@ def even_spacing(positions: np.ndarray) -> float | None:
     if step == 0 or strays > max(0.01 * abs(step), rounding, 2 * _resolution(positions)):
         return None
     return math.copysign(simplest(abs(step), _doubt(values, strays)), step)
+
+
+def along_line(points: np.ndarray) -> np.ndarray | None:
+    """Positions from coordinates (sensors x 2 or 3): the one that varies, or the path's length."""
+    steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
+    if not (len(steps) and (steps > 0).all()):
+        return None
+    varying = points[:, np.ptp(points, axis=0) > 0]
+    return varying[:, 0] if varying.shape[1] == 1 else np.concatenate([[0], np.cumsum(steps)])
 
 
 def evened(positions: np.ndarray) -> Floats:

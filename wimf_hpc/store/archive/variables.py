@@ -1,9 +1,7 @@
-"""Which arrays of a store hold the recordings, and what describes their axes."""
+"""An array of recordings, and what describes its axes."""
 
-import math
 import re
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any
 
@@ -16,79 +14,12 @@ from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive.axes import find_axes
 from wimf_hpc.store.archive.chunks import fetch, is_fill
 from wimf_hpc.store.archive.decoding import Packing, decode, to_date
-from wimf_hpc.store.archive.sampling import Clock, read_clock, same_step, stated_steps
+from wimf_hpc.store.archive.sampling import Clock, along_line, read_clock, same_step, stated_steps
 from wimf_hpc.store.archive.tree import Tree, dimension_names
-from wimf_hpc.units import metres_per, seconds_per
+from wimf_hpc.units import metres_per, seconds_per, unix_unit
 
 _CLOCK_BLOCK = 2**18
 _START_NAMES = ("starttime", "start", "t0", "timestamp", "datetime")
-_DWARFS = 20  # An array this many times the size of any other is the recording.
-
-
-def natural_order(name: str) -> list[tuple[int, str]]:
-    """A sort key that puts shot2 before shot10."""
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [(int(part), "") if odd % 2 else (-1, part) for odd, part in enumerate(parts)]
-
-
-def choose_arrays(tree: Tree, variable: str | None) -> tuple[list[str], bool]:
-    """The paths of the recordings, and whether each is one measurement of a series."""
-    shapes = {
-        path: array.shape
-        for path, array in tree.arrays.items()
-        if array.ndim >= 2 and array.dtype.kind in "iufc"
-    }
-    paths = sorted(shapes, key=natural_order)
-    listed = ", ".join(f"{path} {shapes[path]}" for path in paths[:8]) + ", ..." * (len(paths) > 8)
-    wanted = (variable or "data").strip("/")
-    if wanted in shapes:
-        return [wanted], False
-    if wanted in tree.unreadable or (tree.unreadable and not paths):
-        path = wanted if wanted in tree.unreadable else next(iter(tree.unreadable))
-        raise InputError(f"Cannot read {path or 'the array'}: {tree.unreadable[path]}.")
-    if not paths:
-        raise InputError("There is no array of numbers with a space and a time axis.")
-    if variable is not None:
-        patterns = (wanted, f"{wanted}/*", f"*/{wanted}")
-        if matches := [path for path in paths if any(fnmatchcase(path, p) for p in patterns)]:
-            return matches, True
-        raise InputError(f"There is no array {variable}. Give --variable one of: {listed}.")
-    most = max(min(len(shape), 3) for shape in shapes.values())
-    paths = [path for path in paths if len(shapes[path]) >= most]
-    numbered = len({re.sub(r"\d+", "0", path) for path in paths}) == 1
-    if len(paths) == 1:
-        return paths, most == 2 and bool(re.search(r"\d", paths[0]))
-    if most == 2 and (numbered or _differ_in_length([shapes[path] for path in paths])):
-        return paths, True
-    *others, largest = sorted(paths, key=lambda path: math.prod(shapes[path]))
-    if math.prod(shapes[largest]) >= _DWARFS * math.prod(shapes[others[-1]]):
-        return [largest], False
-    raise InputError(
-        f"There are several arrays: {listed}. Choose one with --variable NAME, or take "
-        "each as a measurement with --variable '*'."
-    )
-
-
-def varying_axis(tree: Tree, paths: list[str]) -> int | None:
-    """Among unnamed arrays of unequal lengths, the axis that varies is time."""
-    arrays = [tree.arrays[path] for path in paths]
-    if any(array.ndim != 2 or any(dimension_names(array)) for array in arrays):
-        return None
-    varying = [axis for axis in (0, 1) if len({array.shape[axis] for array in arrays}) > 1]
-    shapes = [array.shape for array in arrays]
-    # An axis 0 that is always the shorter more likely holds unequal numbers of sensors.
-    return (
-        varying[0] if varying == [1] or (varying == [0] and max(shapes)[0] > shapes[0][1]) else None
-    )
-
-
-def _differ_in_length(shapes: list[tuple[int, ...]]) -> bool:
-    """A table of coordinates or flags also has a row for each sensor, but few columns."""
-    rows, columns = ({shape[axis] for shape in shapes} for axis in (0, 1))
-    return any(
-        len(sensors) == 1 and len(samples) > 1 and min(samples) > 8
-        for sensors, samples in ((rows, columns), (columns, rows))
-    )
 
 
 class Variable:
@@ -128,44 +59,45 @@ class Variable:
     @cached_property
     def positions(self) -> np.ndarray | None:
         """In metres. Channel numbers are not positions."""
-        for name, array in self.along(self.axes.space).items():
-            own, unit = name == self.names[self.axes.space], _unit(name, array)
-            placed = stem(name) in POSITION_NAMES and _coordinate_role(name)
-            if array.dtype.kind not in "iuf" or not (own or placed):
-                continue
-            values = decode(array, fetch(array))
-            if len(values) != self.sensors or not (scale := metres_per(unit or "m")):
-                continue
-            counts = not unit and (values == np.rint(values)).all()
-            indices = values.dtype.kind != "f" and np.array_equal(values, range(len(values)))
-            if not (counts and (indices or not placed)) and (own or np.ptp(values) > 0):
-                return values * scale
-        return None
+        own = self.names[self.axes.space]
+        found = {
+            name: values
+            for name, array in self.along(self.axes.space).items()
+            if name == own or (stem(name) in POSITION_NAMES and _coordinate_role(name))
+            if (values := _metres(name, array)) is not None and len(values) == self.sensors
+            if name == own or np.ptp(values) > 0
+        }
+        if len(found) > 1 and set(map(stem, found)) <= set("xyz"):
+            return along_line(np.column_stack(list(found.values())))
+        return next(iter(found.values()), None)
 
-    def _find_clock(self) -> tuple[Clock, zarr.Array | None, float]:
-        """The clock, the coordinate that it is from, and the seconds in that one's unit."""
+    def _find_clock(self) -> tuple[Clock, zarr.Array | None, str | None]:
+        """The clock, the coordinate that it is from, and that one's unit."""
         for name, array in self.along(self.axes.time).items():
-            if name != self.names[self.axes.time] and _coordinate_role(name) != "time":
+            timed = name == self.names[self.axes.time] or _coordinate_role(name) == "time"
+            if not timed or array.dtype.kind not in "iufmM":
                 continue
-            unit = _unit(name, array)
-            scale = 1.0 if not unit or " since " in str(unit) else seconds_per(unit)
-            if not scale or array.dtype.kind not in "iufmM":
-                continue
-            if length := min(written_length(array), self.samples):
-                clock = read_clock(_blocks(array, length), scale)
-                counts = not unit and clock.dt == 1 and (array.dtype.kind in "iu" or self.stated_dt)
-                if not counts:
-                    return clock, array, scale
-        return Clock.regular(self.stated_dt, self.samples), None, 1.0
+            length, unit = min(written_length(array), self.samples), _unit(name, array)
+            if length and not unit and array.dtype.kind in "iuf":
+                unix = unix_unit(float(fetch(array, slice(1))[0]))
+                unit = unix and f"{unix} since 1970-01-01"
+            if length and (not unit or " since " in unit or seconds_per(unit)):
+                clock = read_clock(_blocks(array, length, unit), seconds_per(unit) or 1.0)
+                whole = array.dtype.kind in "iu" or self.stated_dt
+                if unit or not (clock.dt == 1 and whole):  # Else it only counts the samples.
+                    return clock, array, unit
+        return Clock.regular(self.stated_dt, self.samples), None, None
 
     def times_at(self, samples: np.ndarray, dt: float | None) -> np.ndarray:
         """Seconds from time 0. The stamps themselves serve, as a step's error would add up."""
         if self._stamps is None or not len(samples) or not same_step(dt, self.clock.dt):
             return self.clock.runs[0].time + samples * (dt or 1.0)
-        stamps = decode(self._stamps, fetch(self._stamps, samples))
+        stamps = decode(self._stamps, fetch(self._stamps, samples), self._unit)
         if self.clock.origin is not None:
             stamps = stamps - self.clock.origin
-        return stamps / np.timedelta64(1, "s") if stamps.dtype.kind == "m" else stamps * self._unit
+        if stamps.dtype.kind == "m":
+            return stamps / np.timedelta64(1, "s")
+        return stamps * (seconds_per(self._unit) or 1.0)
 
     @cached_property
     def label_array(self) -> zarr.Array | None:
@@ -208,6 +140,16 @@ def _coordinate_role(name: str) -> str | None:
     return None if re.search(r"\d", name) else role_of(name)
 
 
+def _metres(name: str, array: zarr.Array) -> np.ndarray | None:
+    unit = _unit(name, array)
+    if array.dtype.kind not in "iuf" or not (scale := metres_per(unit or "m")):
+        return None
+    values = decode(array, fetch(array))
+    counts = not unit and (values == np.rint(values)).all()
+    indices = values.dtype.kind != "f" and np.array_equal(values, range(len(values)))
+    return None if counts and (indices or stem(name) not in POSITION_NAMES) else values * scale
+
+
 def _unit(name: str, array: zarr.Array) -> Any:
     """As an attribute, or in a name such as time_ms."""
     suffix = re.findall(r"[_ (\[]+(\w+?)[)\]]?$", name)
@@ -222,13 +164,16 @@ def written_length(coordinate: zarr.Array) -> int:
         tail = fetch(coordinate, slice(max(0, length - _CLOCK_BLOCK), length))
         written = np.flatnonzero(~is_fill(coordinate, tail))
         if len(written):
-            return length - len(tail) + int(written[-1]) + 1
+            last = int(written[-1])
+            # Times that rise to 0, such as those before a trigger, end on the usual fill value.
+            to_zero = coordinate.fill_value == 0 and tail[last] < 0 and last + 1 < len(tail)
+            return length - len(tail) + last + 1 + bool(to_zero)
         length -= len(tail)
     return 0
 
 
-def _blocks(array: zarr.Array, length: int) -> Iterator[np.ndarray]:
+def _blocks(array: zarr.Array, length: int, unit: str | None) -> Iterator[np.ndarray]:
     size = array.chunks[0] * -(-_CLOCK_BLOCK // array.chunks[0])
     for start in range(0, length, size):
-        values = decode(array, fetch(array, slice(start, min(start + size, length))))
+        values = decode(array, fetch(array, slice(start, min(start + size, length))), unit)
         yield from np.split(values, range(_CLOCK_BLOCK, len(values), _CLOCK_BLOCK))
