@@ -89,6 +89,22 @@ def test_noise_and_zeros_have_no_components(shape):
         assert fit.reconstruct().shape == shape
 
 
+@pytest.mark.parametrize("gamma", [None, 1.0])
+def test_noise_has_no_components_with_uneven_weights_or_spacing(gamma):
+    rng = np.random.default_rng(0)
+    y, levels = rng.standard_normal((40, 3000)), rng.uniform(1e-3, 1e-2, 40)
+    weighted = factorize(levels[:, None] * y, weights=1 / levels, gamma=gamma)
+    spaced = factorize(y, positions=np.cumsum(levels), gamma=gamma)
+    assert weighted.n_components == spaced.n_components == 0
+    assert min(weighted.polar, spaced.polar) > 0.8
+
+
+def test_a_budget_that_binds_goes_to_the_strongest_waves():
+    clean, y = simulated(cases.homogeneous, -12)
+    fit = factorize(y, clean.dx, n_modes=6, max_components=6, delta=100, boundary="fixed")
+    np.testing.assert_allclose(np.sort(fit.wavenumber), clean.wavenumber, rtol=1e-3)
+
+
 def test_a_wave_under_the_noise_singular_values_is_found():
     rng = np.random.default_rng(0)
     y = rng.standard_normal((400, 400))

@@ -66,7 +66,7 @@ def is_cached() -> bool:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache the code wherever that is possible."""
-    called = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
+    called: list[Any] = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
     folder = _cache_folder(frozenset(map(inspect.getfile, [function, *called])))
     _folders_in_use.add(folder)
     config: Any = numba.config

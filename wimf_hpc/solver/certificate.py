@@ -10,6 +10,7 @@ import math
 from bisect import bisect
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.kernels.lanczos import Goal, bracket
@@ -22,6 +23,7 @@ from wimf_hpc.solver.threads import Mapper
 MAX_NODES = 100_000
 _WIDEST_MARGIN = 0.35
 _NO_BASIS = np.empty((0, 0, 0))
+Nodes = NDArray[np.void]
 _NODE = np.dtype([(name, float) for name in ("kappa", "s", "margin", "low", "high")])
 # The first nodes reach this share of the way to the nearest peak.
 _GRADING = 0.5
@@ -40,7 +42,7 @@ class Cover:
     ) -> None:
         self._line, self._matrix, self._s = line, matrix, float(np.sqrt(gamma))
         self._rng, self._map = rng, mapper
-        self._nodes = np.empty(0, _NODE)
+        self._nodes: Nodes = np.empty(0, _NODE)
         self._level = 1.0
 
     def close(self, level: float, ceiling: float, peaks: Floats) -> Peaks | None:
@@ -94,14 +96,14 @@ class Cover:
         _, start, stop = self._gaps(level)
         return bool((stop <= start).all()) and not self._open_ends(level)
 
-    def _design(self, kappa: Floats, reach: Floats, margin: Floats | float, least: float) -> Floats:
+    def _design(self, kappa: Floats, reach: Floats, margin: Floats | float, least: float) -> Nodes:
         """Nodes that reach as far as wanted if the residual leaves them the expected margin."""
         nodes = np.empty(len(kappa), _NODE)
         nodes["kappa"], nodes["s"] = kappa, np.minimum(np.sqrt(margin) / reach, self._s)
         nodes["margin"] = np.maximum(1.1 * (nodes["s"] * reach) ** 2, least)
         return nodes
 
-    def _graded(self, peaks: Floats, least: float) -> Floats:
+    def _graded(self, peaks: Floats, least: float) -> Nodes:
         """First nodes: close together at the peaks, and ever further apart away from them."""
         marks = [-np.inf, *np.sort(peaks).tolist(), np.inf]
         finest = 1.1 * np.sqrt(least) / (self._s + 1e-30)
@@ -120,7 +122,7 @@ class Cover:
             )
             kappa.append(min(edge + max(min(_GRADING * min(behind, ahead), 0.5), finest), 4.0))
 
-    def _filling(self, least: float) -> Floats:
+    def _filling(self, least: float) -> Nodes:
         """Nodes for what is still uncovered, designed from the nodes on either side."""
         nodes, level = self._nodes, self._level
         reach, start, stop = self._gaps(level)
@@ -144,13 +146,13 @@ class Cover:
         return np.concatenate(fresh)
 
     def _lanczos(
-        self, nodes: Floats, normal: Floats, least: float, basis: Floats = _NO_BASIS
+        self, nodes: Nodes, normal: Floats, least: float, basis: Floats = _NO_BASIS
     ) -> tuple[Floats, Floats]:
         kappa, s, margin = (nodes[name].copy() for name in ("kappa", "s", "margin"))
         goal = Goal(self._level, margin, least)
         return bracket(self._line.stencil, self._matrix, kappa, s, normal, goal, basis)
 
-    def _evaluate(self, fresh: Floats, normal: Floats, least: float) -> None:
+    def _evaluate(self, fresh: Nodes, normal: Floats, least: float) -> None:
         # The blocks are the same for any count of threads, and so is the result.
         packs = math.ceil(len(fresh) / WIDTH)
         size = WIDTH * math.ceil(packs / (2 * math.ceil(packs / 12)))
@@ -161,7 +163,7 @@ class Cover:
         nodes = np.concatenate([self._nodes, fresh])
         self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
 
-    def _shapes(self, above: Floats, normal: Floats, least: float) -> Peaks:
+    def _shapes(self, above: Nodes, normal: Floats, least: float) -> Peaks:
         """Run the best nodes again for their Ritz vectors, which are too bulky to keep for all."""
         chosen: list[int] = []
         for node in np.argsort(-above["low"], kind="stable"):

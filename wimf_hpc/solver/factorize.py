@@ -15,10 +15,11 @@ from wimf_hpc.solver.gram import Data
 from wimf_hpc.solver.line import Line
 from wimf_hpc.solver.optimise import Optimiser, Outcome
 from wimf_hpc.solver.problem import Problem
+from wimf_hpc.solver.reporting import report
 from wimf_hpc.solver.result import Factorization
 from wimf_hpc.solver.spectrum import Spectrum
 from wimf_hpc.solver.threads import blas_threads, over_kappa
-from wimf_hpc.solver.threshold import STEPS_TO_CERTIFY, lowest_lam, paper_lam, walk
+from wimf_hpc.solver.threshold import STEPS_TO_CERTIFY, first_lam, walk
 
 
 def factorize(
@@ -97,39 +98,27 @@ def factorize(
     threads = inputs.checked_threads(threads)
     line_with = partial(Line, len(y), positions=places, joints=solving.joints)
     seen = (1.0 if weights is None else weights) / line_with("open").root_width
+    gamma = solving.gamma
+    if solving.delta is not None:
+        gamma = Solving(gamma=tuning.paper_gamma(len(y), solving.delta)).gamma
     with blas_threads(threads):
-        data = Data(y, weights)
-        spectrum = Spectrum(data)
-        if solving.delta is not None:
-            solving = replace(solving, delta=None, gamma=tuning.paper_gamma(len(y), solving.delta))
-        gamma, boundary = tuning.choose(spectrum, seen, line_with, solving.gamma, solving.boundary)
-        problem = Problem(
-            data.gram, line_with(boundary), seen, _lam(solving, spectrum, gamma), gamma
-        )
-    shapes = _first_shapes(start, problem, spectrum, solving.max_components)
+        spectrum = Spectrum(Data(y, weights))
+        gamma, boundary = tuning.choose(spectrum, seen, line_with, gamma, solving.boundary)
+        problem = Problem(spectrum.data.gram, line_with(boundary), seen, 1.0, gamma)
+        problem = replace(problem, lam=first_lam(solving, spectrum, problem))
+        shapes = _first_shapes(start, problem, spectrum, solving.max_components)
     with over_kappa(threads) as mapper:
         optimiser = Optimiser(solving.max_components, solving.tol, mapper)
         is_chosen = solving.lam is None and solving.n_modes is None
         problem, outcome = _solve(optimiser, problem, spectrum, shapes, is_chosen)
-        return _report(problem, outcome, spectrum, solving)
-
-
-def _lam(solving: Solving, spectrum: Spectrum, gamma: float) -> float:
-    if solving.lam is not None:
-        return solving.lam / spectrum.data.unit
-    if not spectrum.data.energy:
-        return 1.0
-    if solving.n_modes is not None:
-        return paper_lam(spectrum, solving.n_modes)
-    return lowest_lam(spectrum, gamma, solving.tol)
+        return report(problem, outcome, spectrum, solving)
 
 
 def _first_shapes(start: Any, problem: Problem, spectrum: Spectrum, budget: int) -> Floats:
     if start is not None:
         spatial = inputs.checked_start(start, problem.line.sensors)
-        return (
-            problem.line.root_width[:, None] * spatial / np.sqrt(problem.lam * spectrum.data.unit)
-        )
+        scale = np.sqrt(problem.lam * spectrum.data.unit)
+        return problem.line.root_width[:, None] * spatial / scale
     if problem.gamma == 0 and (problem.seen == 1).all() and problem.energy:
         # Without the wave equation the optimum is known: shrink the singular values.
         values, vectors = spectrum.exact(budget + 1)
@@ -145,10 +134,9 @@ def _solve(
         return problem, Outcome(shapes[:, :0], 0.0, 0.0, 0.0)
     if may_raise_lam and len(spectrum.signal[0]) > optimiser.budget:
         return walk(optimiser, problem)
-    is_hopeless = problem.rounding > optimiser.tol
-    optimiser.allow(
-        STEPS_TO_CERTIFY // 10 if is_hopeless else STEPS_TO_CERTIFY * (1 if may_raise_lam else 10)
-    )
+    # Long descents are for a lam that must stay and can be certified.
+    is_worth_it = not may_raise_lam and problem.rounding < optimiser.tol
+    optimiser.allow(STEPS_TO_CERTIFY * (10 if is_worth_it else 1))
     sketch = None if shapes.size else spectrum.sketch
     shapes = optimiser.grow(replace(problem, gram=sketch or problem.gram), shapes)
     shapes, outcome = optimiser.certify(problem, shapes)
@@ -157,60 +145,3 @@ def _solve(
     if may_raise_lam:
         return walk(optimiser, problem)
     return problem, optimiser.best_within_budget(problem, shapes)
-
-
-def _report(
-    problem: Problem, outcome: Outcome, spectrum: Spectrum, solving: Solving
-) -> Factorization:
-    data, line = spectrum.data, problem.line
-    shapes, lam = outcome.shapes, problem.lam * data.unit
-    histories = data.histories(problem.filters(shapes)) / problem.lam
-    energy = ((problem.seen[:, None] * shapes) ** 2).sum(axis=0) * (histories**2).sum(axis=0)
-    order = np.argsort(-energy, kind="stable")
-    spatial = shapes[:, order] / line.root_width[:, None]
-    # The first of the near-largest entries, as a sine's equal peaks differ only by rounding.
-    sizes = np.abs(spatial)
-    largest = (sizes >= (1 - 1e-3) * sizes.max(axis=0)).argmax(axis=0)
-    factor = np.sqrt(lam) * np.sign(spatial[largest, np.arange(len(order))])
-
-    unexplained, temporal_cost, spatial_cost = problem.terms(shapes)
-    misfit = max(unexplained - temporal_cost, 0.0)
-    p = max(outcome.bound, 1.0)
-    gap = (unexplained * (1 - 1 / p) ** 2 + spatial_cost - temporal_cost / p**2) / 2
-    message = _shortfall(problem, outcome, solving)
-    return Factorization(
-        spatial=spatial * factor,
-        temporal=histories[:, order] * factor,
-        wavenumber=line.wavenumber(line.kappa(shapes))[order],
-        energy=energy[order] / (problem.energy or 1),
-        lam=lam,
-        gamma=problem.gamma,
-        boundary=line.boundary,
-        objective=lam * lam * (unexplained + spatial_cost) / 2,
-        polar=outcome.polar,
-        polar_bound=outcome.bound,
-        duality_gap=lam * lam * max(gap, 0.0),
-        status="uncertified" if message else "certified",
-        message=message,
-        explained=1 - misfit / problem.energy if problem.energy else 0.0,
-        noise=spectrum.noise * data.unit if data.energy else 0.0,
-    )
-
-
-def _shortfall(problem: Problem, outcome: Outcome, solving: Solving) -> str:
-    """Why the outcome is not certified, or nothing."""
-    if outcome.bound <= 1 + solving.tol and outcome.imbalance <= solving.tol / 10:
-        return ""
-    if problem.rounding > solving.tol / 2:
-        return "lam is too small beside the data to certify in double precision. Raise lam or tol."
-    if outcome.shapes.shape[1] >= solving.max_components and outcome.bound > 1 + solving.tol:
-        return (
-            f"The optimum needs more than {solving.max_components} components (polar "
-            f"{outcome.polar:.4g}). Raise max_components or lam, or let lam be chosen."
-        )
-    if outcome.imbalance > solving.tol / 10:
-        return (
-            f"Descent ran out of steps {outcome.imbalance:.2g} from a stationary point. "
-            "Raise lam or tol."
-        )
-    return f"The search ran out of steps with the polar under {outcome.bound:.6g}. Raise tol."

@@ -22,7 +22,7 @@ def as_matrix(y: Any) -> tuple[NDArray[Any], Floats | None, float | None]:
     if hasattr(y, "dims") and hasattr(y, "coords") and y.ndim == 2:
         y, positions, dt = _from_labelled(y)
     if isinstance(y, np.ma.MaskedArray):
-        y = y.astype(float).filled(np.nan)
+        y = np.ma.filled(y.astype(float), np.nan)
     try:
         matrix = np.asarray(y)
     except ValueError:

@@ -64,7 +64,7 @@ class Line:
             )
         return cut
 
-    def solve(self, kappa: ArrayLike, gamma: ArrayLike, b: ArrayLike) -> Floats:
+    def solve(self, kappa: Floats | float, gamma: Floats | float, b: ArrayLike) -> Floats:
         """A(kappa_k)^-1 b_k for each column k of b. gamma is one number, or one a column."""
         b = np.ascontiguousarray(b, dtype=float)
         lanes = np.zeros(b.shape[1])

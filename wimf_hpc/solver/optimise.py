@@ -13,7 +13,7 @@ from wimf_hpc.solver.threads import Mapper
 
 ROUGH = 0.03
 _LANES = 16
-# Below this size, finding the polar of a residual well under 1 costs next to nothing.
+# Up to this size, more accuracy than the certificate needs costs next to nothing.
 _SMALL_LINE = 128
 
 
@@ -25,14 +25,18 @@ class Outcome:
     bound: float
 
 
+def stationarity(tol: float) -> float:
+    """The largest imbalance of a point that counts as stationary."""
+    return min(tol, 1e-2) / 10
+
+
 class Optimiser:
     """The steps of the algorithm. Each takes and gives shapes in the problem's units."""
 
     def __init__(self, budget: int, tol: float, mapper: Mapper = map) -> None:
         self.budget, self.tol, self._mapper = budget, tol, mapper
         self.rng = np.random.default_rng(0)
-        self.descent = Descent(stationary=min(tol, 1e-2) / 10)
-        self._accuracy = self.descent.stationary / 10
+        self.descent = Descent(stationarity(tol))
         # Some columns die again once their neighbours have moved.
         self._room = budget + max(budget // 4, 2)
         self._rounds = range(50 + 4 * budget)
@@ -69,7 +73,7 @@ class Optimiser:
         level = (1 + self.tol) ** 2 * (1 - 1e-12) - min(problem.rounding, self.tol / 2)
         ceiling = (1 + level) / 2
         for _ in self._rounds:
-            shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
+            shapes, imbalance = self._polish(problem, shapes)
             if shapes.shape[1] > self.budget + 1 or imbalance > self.descent.stationary:
                 break
             if not shapes.size and (outcome := self._nothing_to_find(problem, shapes)):
@@ -94,7 +98,7 @@ class Optimiser:
         """
         shapes = self._trimmed(problem, shapes)
         for _ in self._rounds:
-            shapes, imbalance = self.descent.settle(problem, shapes, self._accuracy)
+            shapes, imbalance = self._polish(problem, shapes)
             peaks, bound = self.polar(problem, shapes)
             polar = max(float(peaks.value[0]), _attained(problem, shapes))
             outcome = Outcome(shapes, imbalance, polar, bound)
@@ -108,6 +112,10 @@ class Optimiser:
                 break
             shapes = trial
         return outcome
+
+    def _polish(self, problem: Problem, shapes: Floats) -> tuple[Floats, float]:
+        beyond = 1000 if problem.line.sensors <= _SMALL_LINE else 10
+        return self.descent.settle(problem, shapes, self.descent.stationary / beyond)
 
     def _trimmed(self, problem: Problem, shapes: Floats) -> Floats:
         while True:

@@ -103,7 +103,7 @@ class Spectrum:
 
     @cached_property
     def sketch(self) -> Gram | None:
-        """The signal plus even noise: a cheap stand-in for a large G, if the signal is that small."""
+        """Signal plus even noise: a cheap stand-in for a large G, if the signal's rank is low."""
         values, vectors = self.signal
         sensors, rank = vectors.shape
         if sensors <= 2 * _DENSE_SENSORS or not 0 < rank < min(_LEADING, self.data.samples) - 4:

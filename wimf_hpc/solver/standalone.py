@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.errors import InputError
+from wimf_hpc.kernels.products import multiply
 from wimf_hpc.settings.base import checked
 from wimf_hpc.settings.solving import BOUNDARIES, MAX_GAMMA, Solving
 from wimf_hpc.settings.values import between, number, one_of, positive
@@ -64,16 +65,30 @@ def solve_polar(
     with over_kappa(threads) as mapper:
         optimiser = Optimiser(1, Solving(tol=tol).tol, mapper)
         peaks, bound = optimiser.polar(problem, np.empty((data.sensors, 0)))
-    spatial = peaks.shapes[:, :1] / line.root_width[:, None]
+    shape, kappa = _sharpened(problem, peaks.shapes[:, :1], float(peaks.kappa[0]))
+    spatial = shape / line.root_width[:, None]
     temporal = data.histories(spatial)[:, 0]
     size = float(np.linalg.norm(temporal))
     return Polar(
         value=size * data.unit / lam,
         bound=bound * problem.lam * data.unit / lam,
-        wavenumber=float(line.wavenumber(peaks.kappa)[0]),
+        wavenumber=float(line.wavenumber(np.array(kappa))),
         spatial=spatial[:, 0],
         temporal=temporal / size,
     )
+
+
+def _sharpened(problem: Problem, shape: Floats, kappa: float) -> tuple[Floats, float]:
+    """Power steps that each take the best of ever nearer kappa, up to the very top of the peak."""
+    line, matrix = problem.line, problem.residual(shape[:, :0])
+    for width in line.resolution(np.array(kappa)) / 2.0 ** np.arange(12):
+        pull = multiply(matrix, np.ascontiguousarray(shape))
+        nearby = np.clip(kappa + width * np.arange(-3, 4) / 3, 0, 4)
+        shapes = line.solve(nearby, problem.gamma, np.repeat(pull, len(nearby), axis=1))
+        squared = pull[:, 0] @ shapes
+        best = squared.argmax()
+        shape, kappa = shapes[:, [best]] / np.sqrt(squared[best]), float(nearby[best])
+    return shape, kappa
 
 
 def filter_response(wavenumbers: ArrayLike, centre: float, gamma: float, dx: float = 1.0) -> Floats:

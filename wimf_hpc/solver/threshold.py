@@ -6,6 +6,9 @@ import numpy as np
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.errors import InputError
+from wimf_hpc.kernels.products import Symmetric
+from wimf_hpc.settings.solving import Solving
+from wimf_hpc.solver.gram import EMPTY
 from wimf_hpc.solver.growth import find_peaks
 from wimf_hpc.solver.line import passband
 from wimf_hpc.solver.optimise import ROUGH, Optimiser, Outcome
@@ -18,7 +21,18 @@ _STEPS_PER_RUNG = 1000
 STEPS_TO_CERTIFY = 3000
 
 
-def paper_lam(spectrum: Spectrum, modes: int) -> float:
+def first_lam(solving: Solving, spectrum: Spectrum, problem: Problem) -> float:
+    """The lam that was given, that the paper's rule gives, or that is the lowest worth trying."""
+    if solving.lam is not None:
+        return solving.lam / spectrum.data.unit
+    if not spectrum.data.energy:
+        return 1.0
+    if solving.n_modes is not None:
+        return _paper_lam(spectrum, solving.n_modes)
+    return _lowest_lam(spectrum, problem, solving.tol)
+
+
+def _paper_lam(spectrum: Spectrum, modes: int) -> float:
     values = spectrum.exact(modes)[0]
     if len(values) < modes or values[-1] <= RESOLUTION * values[0]:
         raise InputError(
@@ -28,19 +42,29 @@ def paper_lam(spectrum: Spectrum, modes: int) -> float:
     return 0.75 * float(values[-1])
 
 
-def lowest_lam(spectrum: Spectrum, gamma: float, tol: float) -> float:
+def _lowest_lam(spectrum: Spectrum, problem: Problem, tol: float) -> float:
     """Just above the polar of the noise, unless the data are so clean that nothing is gained."""
-    sensors, samples = spectrum.data.sensors, spectrum.data.samples
+    sensors, samples, gamma = spectrum.data.sensors, spectrum.data.samples, problem.gamma
     # The filter passes the most noise just inside either end of the range of kappa.
     passed = passband(sensors, np.array([min(0.58 / np.sqrt(gamma + 1e-30), 2)]), gamma)[0]
     # Half way to the largest singular value of the noise, wide filters can prove the bound.
     width = max(np.sqrt(passed) + 3, np.sqrt(sensors) / 2)
-    values = spectrum.signal[0]
+    values, gain = spectrum.signal[0], _gain(problem)
     return max(
-        spectrum.noise * float(np.sqrt(samples) + width),
-        float(values[-1]) / 1000 if len(values) else 0.0,
-        float(np.sqrt(10 * ROUNDING * spectrum.data.energy / tol)),
+        gain * spectrum.noise * float(np.sqrt(samples) + width),
+        gain * float(values[-1]) / 1000 if len(values) else 0.0,
+        float(problem.seen.max() * np.sqrt(10 * ROUNDING * spectrum.data.energy / tol)),
     )
+
+
+def _gain(problem: Problem) -> float:
+    """The polar of a residual of unit strength in every direction: 1, but for uneven weights."""
+    seen = problem.seen
+    if seen.min() == seen.max():
+        return float(seen[0])
+    matrix = Symmetric(EMPTY, EMPTY, EMPTY, EMPTY, 1.0, seen)
+    peaks = find_peaks(problem.line, matrix, problem.gamma, 8, np.random.default_rng(0))
+    return min(1.05 * float(peaks.value[0]), float(seen.max()))
 
 
 def walk(optimiser: Optimiser, lowest: Problem) -> tuple[Problem, Outcome]:
@@ -55,7 +79,7 @@ def walk(optimiser: Optimiser, lowest: Problem) -> tuple[Problem, Outcome]:
     shapes = np.empty((lowest.line.sensors, 0))
     top = find_peaks(lowest.line, lowest.residual(shapes), lowest.gamma, 8, optimiser.rng).value[0]
     rung = int(np.log(max(top, 1)) / np.log(_RUNG)) + 1
-    stride, too_low = _LONGEST_STRIDE, -1
+    too_low = -1
     while rung - 1 > too_low:
         used = shapes.shape[1] / optimiser.budget
         stride = _LONGEST_STRIDE if used < 0.5 else 2 if used < 0.8 else 1

@@ -1,8 +1,8 @@
 """Choosing gamma and the boundary from the shapes that the data show at their main frequencies.
 
 The Helmholtz equation gives each frequency one wavenumber, so these probes are the shapes that
-the filter A(kappa)^-1 has to pass. gamma is the largest that still passes nearly all of them, and the
-ends are fixed or free only if the probes lose next to nothing by that.
+the filter A(kappa)^-1 has to pass. gamma is the largest that still passes nearly all of them, and
+the ends are fixed or free only if the probes lose next to nothing by that.
 """
 
 from collections.abc import Callable
@@ -79,7 +79,8 @@ def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
     spectra = np.fft.rfft(spectrum.data.histories(vectors / values).T).T
     power = (np.abs(spectra) ** 2).sum(axis=1)
     spectra = spectra[np.argsort(-power)[:256]]
-    left, mixtures = spectra.copy(), []
+    left = spectra
+    mixtures: list[Floats] = []
     while len(mixtures) < min(len(values), _MOST_PROBES):
         strongest = (np.abs(left) ** 2).sum(axis=1).argmax()
         peak = spectra[strongest]
