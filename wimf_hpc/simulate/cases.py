@@ -6,7 +6,7 @@ import numpy as np
 
 from wimf_hpc.arrays import Floats
 
-ORDERS = np.arange(1, 7)
+ORDERS: Floats = np.arange(1.0, 7)
 WAVE_SPEED = 106.0
 
 
