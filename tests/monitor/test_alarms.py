@@ -99,6 +99,18 @@ def test_noisy_nights_and_missed_modes_raise_no_alarm(tmp_path):
     assert not any(finding.alarm for finding in findings)
 
 
+@pytest.mark.parametrize(("shift", "damping", "spoilt"), [(0.97, 0.01, 4), (0.8, 0.15, 1)])
+def test_a_stray_mode_that_spoils_a_shape_raises_no_alarm(tmp_path, shift, damping, spoilt):
+    rng = np.random.default_rng(0)
+    rows = [planted.measurement(rng) for _ in range(61)]
+    split = rows[60] = planted.keep_modes(rows[60], [0, 1, 2, 3, 3, 4, 5])
+    split["mode_frequency"][3] *= shift
+    split["mode_damping"][3] = damping
+    for part in ("mode_raw_shape_real", "mode_raw_shape_imag"):
+        split[part][spoilt] += 0.02 * split[part][5]
+    assert assess(planted.store(tmp_path / "r.zarr", rows), baseline=60).verdict.status == "normal"
+
+
 def test_conditions_outside_the_baseline_are_said_so(judged):
     degrees = np.append(planted.weather(BASELINE), [10, 35])
     for recorded, words in ((True, "outside the baseline's range"), (False, "unrecorded")):

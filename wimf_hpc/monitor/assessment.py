@@ -124,6 +124,9 @@ def _warnings(history: History, judgement: Judgement, window: list[Finding]) -> 
             f"The baseline holds {counted(len(odd))} unlike the rest, first "
             f"{history.label(odd[0])}. If the structure or a sensor changed then, choose another."
         )
+    if len(dead := history.sensor_numbers[history.dead[rows].mean(axis=0) >= 0.5]):
+        numbers = ", ".join(map(str, dead[:8])) + " and more" * (len(dead) > 8)
+        warnings.append(f"Dead through the baseline, and so not watched: sensor {numbers}.")
     if noted := [finding for finding in window if finding.notes]:
         warnings.append(
             f"In {len(noted):,} of {counted(len(window))} the conditions were not like the "

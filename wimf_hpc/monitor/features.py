@@ -10,6 +10,9 @@ from wimf_hpc.monitor.history import History
 from wimf_hpc.monitor.robust import deviation, median
 from wimf_hpc.monitor.signatures import Signatures, amplitude_signatures, modal_signatures
 
+STRAY_DOUBT = 10
+BROAD = 0.05
+"""A damping ratio."""
 FINEST = 1e-5
 """No frequency is trusted to a smaller relative error, whatever it claims."""
 
@@ -104,7 +107,8 @@ def choose_features(history: History, baseline: Integers) -> Features:
     deviations = np.where(usable[:, None], tracks.shape_std[:, modes][..., sensors], np.nan)
     shape_errors = np.maximum(median(deviations, axis=2), 1e-7)
     spread = median((deviations / shape_errors[..., None])[baseline].reshape(-1, len(sensors)))
-    errors = (tracks.frequency_std / tracks.frequency)[:, modes]
+    doubt, shape_doubt = _doubts(history, modes)
+    errors = doubt * (tracks.frequency_std / tracks.frequency)[:, modes]
     return Features(
         names=[tracks.names[mode] for mode in modes],
         values=np.log(tracks.frequency[:, modes]),
@@ -114,11 +118,25 @@ def choose_features(history: History, baseline: Integers) -> Features:
         positions=history.positions[sensors],
         usable=usable,
         shapes=shapes,
-        shape_errors=shape_errors,
+        shape_errors=shape_doubt * shape_errors,
         reference=mean_shapes(shapes[baseline], usable[baseline]),
         sensor_spread=np.fmax(spread, 0.2),
         wavenumber=median(abs(tracks.wavenumber[baseline][:, modes])),
     )
+
+
+def _doubts(history: History, modes: Integers) -> tuple[Floats, Floats]:
+    """Factors for the errors of the watched frequencies and shapes, where a stray mode intrudes.
+
+    One on a mode's peak takes part of that mode. A broad one overlaps every shape's fit.
+    """
+    watched = history.tracks.frequency[:, modes]
+    frequency, damping = history.read("mode_frequency"), history.read("mode_damping")
+    strays = np.where((frequency[..., None] == watched[:, None]).any(axis=2), np.nan, frequency)
+    reach = np.fmax(2 * damping, 0.05) * strays
+    shared = np.sum(abs(strays[..., None] - watched[:, None]) < reach[..., None], axis=1) > 0
+    broad = np.sum(np.isfinite(strays) & (damping > BROAD), axis=1, keepdims=True) > 0
+    return np.where(shared, STRAY_DOUBT, 1.0), np.where(shared | broad, STRAY_DOUBT, 1.0)
 
 
 def _broadband(history: History, baseline: Integers, sensors: Integers) -> Features:
@@ -130,6 +148,7 @@ def _broadband(history: History, baseline: Integers, sensors: Integers) -> Featu
     level /= median(level[baseline])
     level /= median(level, axis=1)[:, None]
     variance = np.mean(np.nan_to_num(level[baseline] - 1) ** 2, axis=0)
+    typical = max(np.median(variance), 1e-12)
     shapes = level[:, None].astype(complex)
     return Features(
         names=names,
@@ -140,8 +159,10 @@ def _broadband(history: History, baseline: Integers, sensors: Integers) -> Featu
         positions=history.positions[sensors],
         usable=usable,
         shapes=shapes,
-        shape_errors=np.where(usable.any(axis=1, keepdims=True), 1.0, np.nan),
+        shape_errors=np.where(usable.any(axis=1), np.sqrt(2 * typical / len(sensors)), np.nan)[
+            :, None
+        ],
         reference=mean_shapes(shapes[baseline], usable[baseline]),
-        sensor_spread=np.sqrt(0.2 + 0.8 * variance / max(np.median(variance), 1e-12)),
+        sensor_spread=np.sqrt(0.2 + 0.8 * variance / typical),
         wavenumber=None,
     )

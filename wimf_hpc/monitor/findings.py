@@ -11,7 +11,7 @@ from wimf_hpc.monitor.judge import Judgement
 from wimf_hpc.monitor.sensors import SensorFault
 from wimf_hpc.words import quantity, sentence
 
-RANGE_MARGIN = 0.05
+RANGE_MARGIN = 0.1
 """Share of a condition's range by which it may be exceeded without remark."""
 HIDDEN_MARGIN = 1.25
 
@@ -110,6 +110,7 @@ class _Reader:
         faults, notes = judgement.faults[index], self._notes(index)
         location = cause = None
         missing = f"only {self.found[index]} of the baseline's {len(self.names)} modes were found"
+        missing = missing.replace("only 0", "none")
         if score >= judgement.threshold:
             state, clauses = State.ALARM, self._departures(index)
             if cause := judgement.scores.cause[index]:

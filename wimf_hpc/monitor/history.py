@@ -80,6 +80,7 @@ class History:
     units: Units
     conditions: dict[str, Floats]
     dead: Flags
+    """Not those that were left out on purpose."""
     usable: Flags
     mode_counts: Integers
     tracks: Tracks
@@ -147,7 +148,7 @@ def load_history(results: Path | str) -> History:
             for name in dataset.attrs.get("conditions", ())
             if dataset[name].dtype.kind in "biuf"
         },
-        dead=dead,
+        dead=dead & ~np.isin(dataset["sensor"], dataset.attrs["settings"].get("exclude", ())),
         usable=usable,
         mode_counts=counts,
         tracks=_tracks(dataset, counts, usable),

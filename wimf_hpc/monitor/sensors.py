@@ -64,19 +64,20 @@ def name_faults(
     shapes = align(features.shapes[[row]], features.reference, trusted[None])[0]
     weights = np.nan_to_num(features.shape_errors[row] ** -2.0)
     match = weights @ np.nan_to_num(shapes * features.reference.conj()).real
-    power = weights @ abs(features.reference) ** 2
+    power = weights @ abs(features.reference) ** 2 + 1e-30
     faults = []
     for column in np.flatnonzero(~trusted):
         sensor = features.sensors[column]
-        gain = match[column] / power[column] if power[column] > 0 else 1.0
-        # Noise blurs the estimate of a gain, and so does a broadband source that varies.
-        drift = SMALLEST_DRIFT if noise[column] == 1 and not features.broadband else 0.3
+        gain = match[column] / power[column]
+        # A noisy sensor, or one at a support, says little about its gain.
+        error = max(noise[column], 1) * features.sensor_spread[column] / np.sqrt(power[column])
+        changed = abs(gain - 1) > max(SMALLEST_DRIFT, 5 * error)
         fault: tuple[str, float | None]
-        if history.dead[row, sensor] or abs(gain) < 0.1:
+        if history.dead[row, sensor] or (changed and abs(gain) < 0.1):
             fault = "dead", None
         elif not features.usable[row, column]:
             fault = "gaps", None
-        elif abs(gain - 1) > drift:
+        elif changed:
             fault = "gain", round(float(gain), 2)
         elif noise[column] != 1:
             fault = "noise", round(float(noise[column]), 1)
