@@ -34,7 +34,8 @@ def fault_run(folder, kills, count=24, earlier=116, seed=0, workers=(1, 2)):
     """
     rng, stages, results = np.random.default_rng(seed), Counter(), folder / "results.zarr"
     archives = [write_archive(folder / f"{n}.zarr", n, *SHAPE) for n in (count, earlier)]
-    process(Settings(archive=archives[1], output=folder / "earlier.zarr", workers=1))
+    # As a command, so that this process loads the kernels as the killed runs will.
+    run_command("process", archives[1], "-o", folder / "earlier.zarr", "--workers=1")
     write_archive(archives[1], earlier + count, *SHAPE)
     clean = [stored(process(Settings(archive=archive, workers=1)).results) for archive in archives]
     seconds = {

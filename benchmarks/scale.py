@@ -1,9 +1,9 @@
 """Time, memory and files at 10,000 small measurements against 1,000.
 
-python -m benchmarks.scale [--workers N]
+python -m benchmarks.scale [options of `wimf-hpc process`]
 """
 
-import argparse
+import sys
 import tempfile
 from pathlib import Path
 
@@ -33,11 +33,8 @@ def scale(folder, counts=(1_000, 10_000), options=()):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--workers")
-    workers = parser.parse_args().workers
     with tempfile.TemporaryDirectory() as scratch:
-        rows = scale(Path(scratch), options=["--workers", workers] if workers else [])
+        rows = scale(Path(scratch), options=sys.argv[1:])
     for what, measured, limit in rows:
         print(f"{what:45}{measured:8.3f}  {'within' if measured <= limit else 'OVER'} {limit:g}")
     raise SystemExit(any(measured > limit for _, measured, limit in rows))

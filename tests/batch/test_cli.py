@@ -51,6 +51,14 @@ def test_tables_hold_what_is_stored(done):
     assert [float(line["lam"]) for line in table(done, "measurements")] == list(found.lam.values)
 
 
+def test_a_table_can_go_to_a_file_or_through_a_link(done, tmp_path):
+    (tmp_path / "link.csv").symlink_to("target.csv")
+    for name in ("plain.csv", "link.csv"):
+        wimf("export", done, "-o", tmp_path / name)
+    for name in ("plain.csv", "target.csv"):
+        assert (tmp_path / name).read_text() == wimf("export", done).stdout
+
+
 def test_names_stay_text_in_a_table(tmp_path):
     names = np.array(['=HYPERLINK("x")', "a,b\nc", "Brücke"], object)
     archive = save(recordings(3).assign_coords(measurement=names), tmp_path / "a.zarr")

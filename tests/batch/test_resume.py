@@ -45,6 +45,11 @@ def test_conditions_that_arrive_later_are_carried_over(archive, done):
     xr.testing.assert_equal(stored(done)[["wind", "temperature"]], data[["wind", "temperature"]])
 
 
+def test_a_condition_that_is_no_longer_recorded_stays(archive, done):
+    run_here(save(recordings(13).drop_vars("temperature"), archive))
+    np.testing.assert_array_equal(stored(done).temperature, [*np.arange(12) / 2, np.nan])
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

@@ -125,13 +125,14 @@ def test_conditions_of_every_kind_are_carried_over(tmp_path):
     conditions = {
         "status": np.array(["ok", "=odd"]),
         "serviced": np.array(["2026-01-01T00:00:00.5", "NaT"], "M8[ns]"),
+        "age": np.array([90, 3], "m8[s]"),
         "windy": np.array([True, False]),
         "lorries": np.array([3, 4], "u1"),
     }
     found = open_results(made(tmp_path / "r", replace(outline(2), conditions=conditions)).path)
     assert found.status.values.tolist() == ["pending"] * 2
     assert found.sel(measurement="shot 1 é").archive_status == "=odd"
-    for name in ("serviced", "windy", "lorries"):
+    for name in ("serviced", "age", "windy", "lorries"):
         np.testing.assert_array_equal(found[name], conditions[name])
 
 

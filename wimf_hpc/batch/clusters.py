@@ -15,7 +15,7 @@ from wimf_hpc.batch import forkserver, resources, sbatch
 from wimf_hpc.batch.resources import Work
 from wimf_hpc.batch.shares import partitions
 from wimf_hpc.batch.stopping import Stop
-from wimf_hpc.errors import InputError
+from wimf_hpc.errors import InputError, WimfError
 from wimf_hpc.prepare import Preparer
 from wimf_hpc.settings import Settings
 from wimf_hpc.settings.running import SLURM
@@ -54,6 +54,8 @@ def run_on_cluster(
 ) -> None:
     """On `workers` local processes or, for None, on the settings' scheduler."""
     settings = work.settings
+    if settings.max_memory and settings.scheduler:
+        log.warning("--max-memory does not bind the workers of a --scheduler.")
     if workers:
         connection, cores = _local(workers), work.threads
     elif settings.scheduler == SLURM:
@@ -64,10 +66,12 @@ def run_on_cluster(
     with ExitStack() as stack:
         try:
             client = stack.enter_context(connection)
-        except Exception:
+        except (OSError, RuntimeError) as error:
             if stop:  # The signal has also reached workers that were starting.
                 return
-            raise
+            raise WimfError(
+                f"The Dask cluster did not start ({error}). --workers 1 runs without one."
+            ) from error
         from wimf_hpc.batch.dispatch import Dispatch
 
         if workers is None:
@@ -141,8 +145,7 @@ def _in_slurm(settings: Settings, source: Preparer, workers: int) -> Iterator["C
         ) from None
     memory = resources.job_memory(source, settings)
     resources.check_memory(source, settings, memory)
-    options = sbatch.job_options(settings, memory)
-    sbatch.run("sbatch", "--test-only", *options, "--wrap=true")
+    options = sbatch.accepted(sbatch.job_options(settings, memory))
     logs = sbatch.log_folder(ResultStore(settings.results))
     network: dict[str, Any] = {"interface": settings.interface}
     flags = ["--interface", settings.interface]

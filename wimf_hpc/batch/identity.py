@@ -28,6 +28,7 @@ DECISIVE = (
 
 _SPOT_CHECKS = 16
 _SPOT_CHECK_VALUES = 2**24
+_STAMPED = 100_000
 _RECHECKED = 20_000
 _RECHECKED_VALUES = 2**29
 
@@ -67,6 +68,11 @@ def check_archive(
     if difference:
         origin = store.attributes()["archive"]
         raise _refusal(store, "a different archive", difference, f"Give {origin} as it was")
+
+
+def stamps_of(source: Preparer) -> Integers | None:
+    """None for an archive so long that asking a cluster's file system would take minutes."""
+    return source.archive.stamps() if len(source.archive) <= _STAMPED else None
 
 
 def note_stamps(store: ResultStore, stamps: Integers) -> None:

@@ -85,7 +85,7 @@ def _is_false_start(store: ResultStore, settings: Settings) -> bool:
 def _arrange(store: ResultStore, source: Preparer, settings: Settings) -> None:
     for warning in source.archive.warnings:
         log.warning("%s", warning)
-    outline, stamps = _outline(source, settings), source.archive.stamps()
+    outline, stamps = _outline(source, settings), identity.stamps_of(source)
     attributes: dict[str, Any] = {
         "archive": settings.archive,
         "conditions": outline.condition_names,
@@ -96,7 +96,8 @@ def _arrange(store: ResultStore, source: Preparer, settings: Settings) -> None:
         attributes |= {"package_version": __version__, "settings": identity.decisive(settings)}
         attributes |= {"dx": source.dx, "dt": source.dt}
     store.arrange(outline, attributes)
-    identity.note_stamps(store, stamps)
+    if stamps is not None:
+        identity.note_stamps(store, stamps)
 
 
 def missing(store: ResultStore, settings: Settings, among: Integers | None = None) -> Integers:

@@ -21,8 +21,8 @@ MEBIBYTE = 2**20
 BUFFER_BYTES = 16 * MEBIBYTE
 """Finished results that a worker gathers before it writes them."""
 # Resident sizes with no data, measured and rounded up.
-_WORKER_BYTES = 235 * MEBIBYTE
-COMPILER_BYTES = 200 * MEBIBYTE
+_WORKER_BYTES = 255 * MEBIBYTE
+COMPILER_BYTES = 180 * MEBIBYTE
 _CLUSTER_BYTES = 300 * MEBIBYTE
 _BYTES_PER_MEASUREMENT = 400
 _THREADED_VALUES = 2**21

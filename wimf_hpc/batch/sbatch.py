@@ -62,6 +62,12 @@ def job_options(settings: Settings, memory: int) -> list[str]:
     return [*options, *settings.sbatch_options]
 
 
+def accepted(options: list[str]) -> list[str]:
+    """The options, unless Slurm would refuse a job that has them."""
+    run("sbatch", "--test-only", *options, "--wrap=true")
+    return options
+
+
 def log_folder(store: ResultStore) -> Path:
     """Slurm fails a job without a word if its log's folder is missing."""
     with writing(store.path):

@@ -31,8 +31,7 @@ def submit(settings: Settings, wait: bool = False) -> Summary:
     start = time.monotonic()
     settings, source, store = _opened(settings)
     # Asked first, so that a wrong partition or account leaves nothing behind.
-    options = sbatch.job_options(settings, resources.job_memory(source, settings))
-    sbatch.run("sbatch", "--test-only", *options, "--wrap=true")
+    sbatch.accepted(sbatch.job_options(settings, resources.job_memory(source, settings)))
     with store.reserved():
         plan.prepare_results(store, source, settings)
         if not (count := len(plan.missing(store, settings))):

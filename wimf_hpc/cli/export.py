@@ -1,13 +1,12 @@
 """`wimf-hpc export`."""
 
-import io
 import logging
 import sys
 from pathlib import Path
 
 import click
 
-from wimf_hpc.store.durable import write_atomically, writing
+from wimf_hpc.store.durable import replacing, writing
 
 log = logging.getLogger(__name__)
 
@@ -35,14 +34,16 @@ def command(results: str, table: str, output: str | None) -> None:
     from wimf_hpc.words import counted
 
     dataset, summary = open_results(results), summarise(ResultStore(results))
-    if output in (None, "-"):
+    if output is None or output == "-":
         lines = write_table(dataset, table, sys.stdout)
     else:
-        file, text = Path(output), io.StringIO()
-        lines = write_table(dataset, table, text)
-        with writing(file):
-            write_atomically(file, text.getvalue().encode())
-        log.info("Wrote %s to %s.", counted(lines, "line"), file)
+        with (
+            writing(output),
+            replacing(Path(output)) as file,
+            file.open("w", encoding="utf-8", newline="") as stream,
+        ):
+            lines = write_table(dataset, table, stream)
+        log.info("Wrote %s to %s.", counted(lines, "line"), output)
     if table == "measurements":
         return
     if lacking := summary.pending + summary.failed:

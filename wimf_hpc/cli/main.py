@@ -1,5 +1,7 @@
 """The `wimf-hpc` command. Each subcommand is `command` in the module of its name."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -107,5 +109,6 @@ def main(quiet: bool, verbose: bool) -> None:
     Exit codes: 0 done; 1 some measurements failed and the rest are stored; 2 bad call or
     unusable input; 3 alarm; 75 stopped early, run again to go on.
     """
+    atexit.register(gc.freeze)  # Saves half a second of collecting Numba's objects at exit.
     log.handlers = [_Stderr()]
     log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)

@@ -46,19 +46,30 @@ def flush_tree(folder: Path) -> None:
         flush(path)
 
 
-def write_atomically(path: Path, content: bytes | memoryview, *, alone: bool = False) -> None:
-    """Leave the old file or the whole new one, whenever the process or the machine dies.
+@contextmanager
+def replacing(path: Path, *, alone: bool = False) -> Iterator[Path]:
+    """Gives a file to write, which then takes the place of `path`.
 
+    That leaves the old file or the whole new one, whenever the process or the machine dies.
     A writer that is `alone`, thanks to a lock, reuses the temporary file that a kill left.
     """
+    if not alone and (path.is_symlink() or path.is_char_device() or path.is_fifo()):
+        yield path  # A user's output such as /dev/stdout, which must stay what it is.
+        return
     partial = path.with_name(f".{path.name}.{'' if alone else uuid.uuid4().hex}partial")
     try:
-        partial.write_bytes(content)
+        yield partial
         flush(partial)
         partial.replace(path)
-    finally:
+    except BaseException:
         partial.unlink(missing_ok=True)
+        raise
     flush(path.parent)
+
+
+def write_atomically(path: Path, content: bytes | memoryview, *, alone: bool = False) -> None:
+    with replacing(path, alone=alone) as partial:
+        partial.write_bytes(content)
 
 
 @contextmanager

@@ -78,6 +78,10 @@ VARIABLES = {
     "sensor_rms": Variable(_SPACE, "root mean square", "{data}"),
     "sensor_noise": Variable(_SPACE, "deviation of the noise", "{data}"),
 }
+_TIME_ATTRIBUTES = {
+    "M": {"units": "nanoseconds since 1970-01-01"},
+    "m": {"units": "nanoseconds", "dtype": "timedelta64[ns]"},
+}
 _DIMENSIONS = ("measurement", "component", "mode", "space", "time", "segment")
 
 
@@ -158,10 +162,8 @@ def as_stored(values: NDArray[Any]) -> NDArray[Any]:
 
 def _carried(name: str, dim: str, values: NDArray[Any], units: str) -> Planned:
     stored = as_stored(values)
-    times = {"M": "nanoseconds since 1970-01-01", "m": "nanoseconds"}
-    units = times.get(values.dtype.kind, units)
+    attributes = _TIME_ATTRIBUTES.get(values.dtype.kind, {"units": units} if units else {})
     dtype = "string" if stored.dtype == object else stored.dtype.name
-    attributes = {"units": units} if units else {}
     chunk = min(max(len(stored), _CARRIED_CHUNK), CHUNK_VALUES)
     metadata = array_metadata([dim], stored.shape, [chunk], dtype, attributes)
     return Planned(name, metadata, stored)

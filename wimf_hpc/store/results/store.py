@@ -143,8 +143,14 @@ class ResultStore:
             # As a group, the office does not puzzle programs that list the store.
             write_atomically(self.office / "zarr.json", json.dumps(_GROUP).encode(), alone=True)
             flush(self.path.parent)
+        wanted = {planned.name: planned for planned in outline.arrays()}
         metadata = {name: column.metadata for name, column in columns.items()}
-        for planned in outline.arrays():
+        for name in metadata.keys() - wanted.keys():
+            # A variable that the archive has lost must grow too, or xarray would refuse the store.
+            if (metadata[name].get("dimension_names") or [])[:1] == ["measurement"]:
+                shape = [len(outline.labels), *metadata[name]["shape"][1:]]
+                wanted[name] = Planned(name, {**metadata[name], "shape": shape})
+        for planned in wanted.values():
             metadata[planned.name] = self._arrange_array(planned, columns.get(planned.name))
         ours = {"format": FORMAT, "format_version": FORMAT_VERSION, "coordinates": "sensor"}
         listing = {"kind": "inline", "must_understand": False, "metadata": metadata}
