@@ -117,5 +117,4 @@ def _analyse(record: Record, layout: Layout, dt: float, solving: Solving, thread
 
 def _onset(record: Record, fit: Factorization) -> int:
     sizes = np.linalg.norm(fit.spatial / record.level[:, None], axis=0)
-    motion = fit.temporal[record.recorded] * sizes
-    return find_onset(((motion - motion.mean(axis=0)) ** 2).sum(axis=1))
+    return find_onset(fit.temporal[record.recorded] * sizes)

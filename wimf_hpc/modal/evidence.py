@@ -1,5 +1,7 @@
 """Whether a fitted peak is a mode. Noise, filters and passing waves make peaks too."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats
@@ -9,7 +11,11 @@ from wimf_hpc.modal.peaks import cumulative, duty_of, neighbour_products, power,
 from wimf_hpc.modal.resonance import Resonance
 
 LEAST_SCORE = 5.6
-_OVER_CLUTTER = 5.0
+
+
+def least_score(bins: int) -> float:
+    """A longer spectrum gives noise more chances."""
+    return max(LEAST_SCORE, np.sqrt(2 * np.log(bins)) + 1.4)
 
 
 class _View:
@@ -24,6 +30,8 @@ class _View:
         self.bins = self.span.start + np.arange(self.values.shape[1])
         self.top = float(power(resonance.beam.conj() @ self.values[:, self.window]).mean())
         """The mean power of the history in the window."""
+        self.own = self.top * float(power(resonance.direction).sum())
+        self.skirts = resonance.variance(self.bins)
         self.is_decay = resonance.steadiness > 0.6
         if self.is_decay:
             self.values = self.values - np.outer(resonance.direction, resonance.decay(self.bins))
@@ -46,35 +54,60 @@ class _View:
         return max(self.sides(levels)[::2])
 
 
-def score(
+class Verdict(NamedTuple):
+    """Normal scores of a fitted peak."""
+
+    over_noise: float
+    """Against the background that its spatial filter passes; 0 if it is not shaped like a mode."""
+    over_clutter: float
+    """Against all the waves on its flanks."""
+
+
+def judge(
     resonance: Resonance, left: Complexes, channels: Channels, found: list[Resonance]
-) -> float:
-    """How clearly the peak stands out, as a normal score; 0 if it is no mode."""
+) -> Verdict:
     view = _View(resonance, left, channels)
     passed = power(resonance.beam.conj() @ view.values)
     noise = resonance.noise.take(view.bins - resonance.band.bins[0], mode="clip")
-    background = passed * noise / (noise + resonance.variance(view.bins))
-    clarity = prominence(view.top, view.size, view.sides(background), resonance.duty)
+    background = passed * noise / (noise + view.skirts)
+    score = prominence(view.top, view.size, view.sides(background), resonance.duty)
     # Fitting the filter raises the score of noise, by about this much.
-    clarity = np.sqrt(max(clarity**2 - 1.2 * len(left), 0))
-    if clarity < LEAST_SCORE or _is_too_steep(view, passed):
-        return 0.0
-    if _over_clutter(view, found) < _OVER_CLUTTER or _is_shared(view):
-        return 0.0
-    return float(clarity)
+    score = np.sqrt(max(score**2 - 1.2 * len(left), 0))
+    faults = (_is_too_steep, _is_shared, _is_burst, _turns)
+    if (
+        score < least_score(left.shape[1])
+        or resonance.is_pulse
+        or any(fault(view) for fault in faults)
+    ):
+        return Verdict(0.0, 0.0)
+    return Verdict(float(score), _over_clutter(view, found))
 
 
-def _is_too_steep(view: _View, passed: Floats) -> bool:
+def _is_too_steep(view: _View) -> bool:
     """Whether a wide peak lacks a resonance's skirts, as a pulse or a pass band does."""
     resonance = view.resonance
     if resonance.width < 0.03 * resonance.centre:
         return False
-    if not view.is_decay:
-        skirts = resonance.variance(view.bins) + power(resonance.decay(view.bins))
-    else:
-        skirts = power(resonance.decay(view.bins))
-        passed = power(resonance.beam.conj() @ view.values + resonance.decay(view.bins))
-    return 8 * view.flank(passed) < view.flank(skirts)
+    decay = resonance.decay(view.bins)
+    passed = resonance.beam.conj() @ view.values + view.is_decay * decay
+    return 8 * view.flank(power(passed)) < view.flank(view.skirts + power(decay))
+
+
+def _turns(view: _View) -> bool:
+    """Whether a travelling shape changes across its peak, as a wavenumber does with frequency."""
+    resonance = view.resonance
+    if not resonance.is_complex or resonance.width < 2 or resonance.steadiness > 0.8:
+        return False
+    distance = (resonance.band.bins - resonance.centre) / resonance.width
+    near = abs(distance) < 2
+    history = resonance.history[near]
+    design = np.column_stack([history, history * distance[near]])
+    values = resonance.band.values[:, near].T
+    mean, slope = np.linalg.lstsq(design, values)[0]
+    noise = power(values - design @ np.array([mean, slope])).sum(axis=1).mean()
+    turn = power(slope - mean * np.vdot(mean, slope) / np.vdot(mean, mean)).sum()
+    chance = noise * np.linalg.inv(design.conj().T @ design)[1, 1].real
+    return bool(turn > 0.05**2 * power(mean).sum() + 8 * chance)
 
 
 def _over_clutter(view: _View, found: list[Resonance]) -> float:
@@ -86,7 +119,7 @@ def _over_clutter(view: _View, found: list[Resonance]) -> float:
     channels, direction = view.channels, view.resonance.direction
     if channels.sensors == 1:
         return np.inf
-    own = view.top * power(direction).sum()
+    own = view.own
     # Known modes, and backgrounds far stronger than the peak, would drown it: turn them down.
     background = view.values @ view.values.conj().T / (len(view.bins) * own)
     background = 4 * background @ background
@@ -100,12 +133,15 @@ def _over_clutter(view: _View, found: list[Resonance]) -> float:
     coherent = abs(neighbour_products(values) + channels.rest_products[view.span][: len(total) - 1])
     chance = min(1.1 / np.sqrt(channels.sensors), 0.7)
     clutter = (coherent - chance * np.sqrt(total[1:] * total[:-1])) / (0.8 * (1 - chance))
-    # Standing waves crowd together in any structure; a crowd of travelling ones is one wave.
-    sides = view.sides(np.append(clutter, clutter[-1]), strict=view.resonance.is_complex)
+    gain = power(metric @ direction).sum()
+    # A travelling peak is the likelier to be cut out of a wave, so nothing beside it is excused.
+    strict = view.resonance.is_complex
+    if not strict:
+        clutter = np.maximum(clutter - gain * view.skirts[1:], np.minimum(clutter, clutter / 4))
+    sides = view.sides(np.append(clutter, clutter[-1]), strict)
     duty = min(view.resonance.duty, duty_of(values))
-    own = view.top * power(metric @ direction).sum()
     # A short burst has fewer independent bins, but so also fewer chances to make a peak.
-    return prominence(own, view.size, sides, duty) - 0.6 * np.log(duty)
+    return prominence(view.top * gain, view.size, sides, duty) - 0.6 * np.log(duty)
 
 
 def _is_shared(view: _View) -> bool:
@@ -116,11 +152,24 @@ def _is_shared(view: _View) -> bool:
     if count == 0:
         return False
     levels = (power(weak.conj().T @ values).sum(axis=0) + view.channels.rest[view.span]) / count
-    common, flank = levels[view.window].mean(), view.flank(levels)
-    # The largest eigenvalue that chance gives when all directions are alike.
-    edge = (1 + np.sqrt(sensors / view.size)) ** 2
-    own = view.top * power(view.resonance.direction).sum()
-    return bool(common > 1.2 * flank and own < 5 * edge * min(common, 3 * (common - flank)))
+    common = levels[max(view.window.start - 3, 1) : view.window.stop + 3].mean()
+    flank = max(flanks(cumulative(levels), view.window.start, view.window.stop)[::2])
+    chance = _edge(sensors, view.size) * min(common, 3 * (common - flank))
+    return bool(common > 1.2 * flank and view.own < 5 * chance)
+
+
+def _is_burst(view: _View) -> bool:
+    """Whether a short burst of noise, with its few degrees of freedom, could line up like this."""
+    duty, channels = view.resonance.duty, len(view.values)
+    if duty > 0.5:
+        return False
+    usual = np.median(np.median(power(view.values), axis=1))
+    return bool(view.own < 3 * _edge(channels, max(view.size * duty, 1)) * usual)
+
+
+def _edge(directions: int, bins: float) -> float:
+    """The largest eigenvalue that chance gives when all directions have a variance of 1."""
+    return (1 + np.sqrt(directions / bins)) ** 2
 
 
 def is_echo(candidate: Resonance, found: list[Resonance]) -> bool:

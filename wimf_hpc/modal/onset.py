@@ -6,15 +6,24 @@ from wimf_hpc.arrays import Floats
 from wimf_hpc.modal.peaks import cumulative
 
 
-def find_onset(power: Floats) -> int:
-    """The sample at which a steady, quiet lead-in ends with a jump in power; else 0.
+def find_onset(motion: Floats) -> int:
+    """The sample at which a quiet lead-in ends, or 0. `motion` is samples x components.
 
     Leaving the lead-in out turns the rest into a free decay, which is fitted far more precisely
-    than a response to an unknown load.
+    than a response to an unknown load. It is quiet about the mean before a hit, and about its own
+    level before a release.
     """
+    if onset := _jump(((motion - motion.mean(axis=0)) ** 2).sum(axis=1), 8):
+        return onset
+    shortest = max(len(motion) // 100, 16)
+    return _jump(((motion - motion[:shortest].mean(axis=0)) ** 2).sum(axis=1), 2 * shortest)
+
+
+def _jump(power: Floats, first: int) -> int:
+    """Where steady power jumps, from the sample `first` on; else 0."""
     samples = len(power)
     ahead = max(samples // 50, 16)
-    times = np.arange(8, min(int(0.9 * samples), samples - 2 * ahead))
+    times = np.arange(first, min(int(0.9 * samples), samples - 2 * ahead))
     if not len(times) or not power.any():
         return 0
     sums = cumulative(power + 1e-12 * power.mean())

@@ -39,11 +39,13 @@ def polish(
                 continue
             others = [*done, *found[index + 1 :], *fixed]
             new = _refit(old, others, channels, decide=sweep < 3)
-            if _stands(new) and not is_echo(new, done):
+            # A first estimate among strong neighbours can be poor, so it gets some sweeps' grace.
+            stands = _stands(new, others)
+            if (stands or (sweep < 3 and new.width > 2)) and not is_echo(new, done):
                 done.append(new)
                 shift = abs(new.theta - old.theta)[[CENTRE, WIDTH]]
                 is_alone = not any(_are_close(new, other) for other in others)
-                if np.all(shift < (0.5 if is_alone else 0.1) * new.std + 1e-7):
+                if stands and np.all(shift < (0.5 if is_alone else 0.2) * new.std + 1e-7):
                     settled[id(new)] = new
         if len(done) == len(found) and all(id(each) in settled for each in done):
             break
@@ -51,7 +53,7 @@ def polish(
     return done
 
 
-def _stands(resonance: Resonance) -> bool:
+def _stands(resonance: Resonance, others: list[Resonance]) -> bool:
     """Whether it rises above the noise, and above the skirts of the others."""
     levels, bins = power(resonance.history), resonance.band.bins
     if resonance.random and resonance.width > 2:
@@ -59,9 +61,16 @@ def _stands(resonance: Resonance) -> bool:
         seen = power(resonance.signal)
         flank = max(flanks(cumulative(seen), top[0], top[-1] + 1)[::2])
         skirts = resonance.band.known[top].mean()
+        # Skirts that share a load add up to patterns which the filter can take for a peak.
+        for other in others:
+            if other.instrument is not None:
+                overlap = (
+                    np.vdot(resonance.direction, other.direction) / power(resonance.direction).sum()
+                )
+                skirts += abs(overlap) ** 2 * other.variance(bins[top]).mean()
         if seen[top].mean() < 1.3 * flank or levels[top].mean() < 2 * skirts:
             return False
-    return bool(np.sum(levels / resonance.noise) > _LEAST_STRENGTH)
+    return not resonance.is_pulse and bool(np.sum(levels / resonance.noise) > _LEAST_STRENGTH)
 
 
 def _are_close(one: Resonance, other: Resonance) -> bool:

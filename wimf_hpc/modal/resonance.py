@@ -13,6 +13,8 @@ from wimf_hpc.kernels.resonance import CENTRE, LOAD, LOAD_SLOPE, NOISE, NOISE_SL
 from wimf_hpc.modal.peaks import duty_of, power
 
 MOST_DAMPING = 0.2
+MOST_TRAVELLING_DAMPING = 0.065
+"""A travelling wave that dies within a few cycles is a pulse."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +84,10 @@ class Resonance:
     def is_complex(self) -> bool:
         """Whether the direction is more that of a travelling wave than of a standing one."""
         return bool(abs(self.direction @ self.direction) < 0.7 * power(self.direction).sum())
+
+    @property
+    def is_pulse(self) -> bool:
+        return self.width > MOST_TRAVELLING_DAMPING * self.centre and self.is_complex
 
     @cached_property
     def std(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from wimf_hpc.arrays import Complexes
 from wimf_hpc.kernels.resonance import flanks, prominence
 from wimf_hpc.modal.channels import Channels
-from wimf_hpc.modal.evidence import is_echo, score
+from wimf_hpc.modal.evidence import is_echo, judge, least_score
 from wimf_hpc.modal.fitting import WARY, aim, first_guess, fit_pole
 from wimf_hpc.modal.pairs import as_pair
 from wimf_hpc.modal.peaks import Peak, cumulative, find_peaks, power, surroundings
@@ -17,15 +17,18 @@ from wimf_hpc.modal.resonance import Band, Resonance, bins_around
 MOST_MODES = 64
 _ROUNDS = 5
 _PAIR_TRIALS = 3
-_SCAN_THRESHOLD = 5.0
+_OVER_CLUTTER, _OVER_CROWD = 5.0, 7.0
 
 
 def find_resonances(channels: Channels) -> list[Resonance]:
     search = _Search(channels)
     for _ in range(_ROUNDS if len(channels.values) else 0):
-        if not search.add_peaks():
+        known = list(search.found)
+        polished = polish(search.found, channels) if search.add_peaks() else known
+        is_growing = len(polished) > len(known)
+        search.found = polished if is_growing else known
+        if not is_growing:
             break
-        search.found = polish(search.found, channels)
     parted = search.found
     for own in search.found:
         others = [each for each in parted if each is not own]
@@ -43,43 +46,77 @@ class _Search:
 
     def add_peaks(self) -> bool:
         """Scan what the resonances leave. Tells whether there were new ones."""
-        channels, before = self.channels, len(self.found)
-        left = channels.values.copy()
-        for resonance in self.found:
-            _take_out(left, resonance, channels.samples)
-        for peak in _scan(left, channels.floor):
+        before = len(self.found)
+        self.left = self._without(self.found, self.channels.values)
+        self.crowd: list[Resonance] = []
+        """Clear peaks that fail only by what stands beside them, which may be each other."""
+        for peak in _scan(self.left, self.channels.floor):
             # What a fit leaves next to its pole is judged only once the fit is polished.
             is_waiting = any(_touches(peak, each) for each in self.found[before:])
-            if is_waiting or _was_tried(peak, self.refused) or len(self.found) >= MOST_MODES:
+            if is_waiting or _was_tried(peak, self.refused):
                 continue
-            if _is_new(peak, left, self.found, channels.floor):
-                for resonance in self._resonances_at(peak, left):
-                    self.found.append(resonance)
-                    self.refused = []
-                    _take_out(left, resonance, channels.samples)
+            if _is_new(peak, self.left, self.found, self.channels.floor):
+                self._try(peak)
+        if len(self.crowd) > 1:
+            self._accept(self._judged(self.crowd, _OVER_CROWD))
         return len(self.found) > before
 
-    def _resonances_at(self, peak: Peak, left: Complexes) -> list[Resonance]:
+    def _try(self, peak: Peak) -> None:
         self.refused.append(peak)
-        candidate = _fit_peak(left, peak, self.channels.floor)
+        candidate = _fit_peak(self.left, peak, self.channels.floor)
         if candidate is None or is_echo(candidate, self.found):
-            return []
+            return
         self.refused.append(candidate)
-        if clarity := score(candidate, left, self.channels, self.found):
-            return [replace(candidate, score=clarity)]
+        verdict = judge(candidate, self.left, self.channels, self.found)
+        if verdict.over_clutter > _OVER_CLUTTER:
+            self._accept([replace(candidate, score=verdict.over_noise)])
+        elif not self._try_pair(candidate) and verdict.over_noise:
+            is_known = any(
+                _touches(peak, each) or is_echo(candidate, [each]) for each in self.crowd
+            )
+            if not is_known and (candidate.steadiness > 0.8 or not candidate.is_complex):
+                self.crowd.append(candidate)
+
+    def _try_pair(self, candidate: Resonance) -> bool:
+        """Two close decays of one shape, fitted as one, look like a burst of noise."""
         if (
-            not (candidate.random and candidate.duty < 0.6 and self.pair_trials)
+            not self.pair_trials
+            or not candidate.random
+            or candidate.duty > 0.6
             or candidate.is_complex
         ):
-            return []
-        # Two close decays of one shape, fitted as one, look like a burst of noise.
+            return False
         self.pair_trials -= 1
-        pair, scored = as_pair(candidate, self.found, self.channels), []
-        for own, other in zip(pair, pair[::-1], strict=True):
-            alone = left.copy()
-            _take_out(alone, other, self.channels.samples)
-            scored.append(replace(own, score=score(own, alone, self.channels, self.found)))
-        return scored if all(each.score for each in scored) else []
+        pair = self._judged(as_pair(candidate, self.found, self.channels), _OVER_CLUTTER)
+        self._accept(pair if len(pair) == 2 else [])
+        return len(pair) == 2
+
+    def _judged(self, group: list[Resonance], least: float) -> list[Resonance]:
+        """Those that pass when the others of the group are taken out."""
+        judged = []
+        for own in group:
+            near = [
+                each
+                for each in group
+                if each is not own and abs(each.centre - own.centre) < 2 * len(own.band.bins)
+            ]
+            verdict = judge(own, self._without(near, self.left), self.channels, self.found)
+            if verdict.over_clutter > least:
+                judged.append(replace(own, score=verdict.over_noise))
+        return judged
+
+    def _accept(self, resonances: list[Resonance]) -> None:
+        for resonance in resonances:
+            if len(self.found) < MOST_MODES and not is_echo(resonance, self.found):
+                _take_out(self.left, resonance, self.channels.samples)
+                self.found.append(resonance)
+                self.refused = []
+
+    def _without(self, resonances: list[Resonance], values: Complexes) -> Complexes:
+        left = values.copy()
+        for resonance in resonances:
+            _take_out(left, resonance, self.channels.samples)
+        return left
 
 
 def _scan(values: Complexes, floor: float) -> list[Peak]:
@@ -87,7 +124,7 @@ def _scan(values: Complexes, floor: float) -> list[Peak]:
     rows = power(values)
     dof = np.append(np.ones(len(rows)), len(rows))
     rows = np.vstack([rows, rows.sum(axis=0)])
-    peaks = find_peaks(rows, dof, floor, _SCAN_THRESHOLD, 4 * MOST_MODES)
+    peaks = find_peaks(rows, dof, floor, least_score(values.shape[1]) - 0.3, 4 * MOST_MODES)
     return sorted(peaks, key=lambda peak: peak.size)
 
 
@@ -121,8 +158,10 @@ def _is_new(peak: Peak, left: Complexes, found: list[Resonance], floor: float) -
     rows = block[peak.row : peak.row + 1] if peak.row < len(left) else block
     levels = power(rows).sum(axis=0) + floor
     sides = flanks(cumulative(levels), window.start, window.stop)
-    dof = float(min(len(rows), len(left) - len(under)))
-    return prominence(levels[window].mean(), peak.size, sides, dof) > _SCAN_THRESHOLD - 0.5
+    # Under a strong mode, all the channels together have one degree of freedom.
+    scatter = rows @ rows.conj().T + floor * np.eye(len(rows))
+    dof = float(np.trace(scatter).real ** 2 / power(scatter).sum())
+    return prominence(levels[window].mean(), peak.size, sides, dof) > least_score(left.shape[1]) - 1
 
 
 def _fit_peak(values: Complexes, peak: Peak, floor: float) -> Resonance | None:

@@ -74,10 +74,10 @@ def noise_floor(spectrum: Complexes) -> Floats:
     count = spectrum.shape[1]
     if count < 5:
         return np.sqrt(power(spectrum).mean(axis=1))
-    bins = np.arange(2, count - 1, max(count // _FLOOR_BINS, 1))
+    step = max(count // _FLOOR_BINS, 1)
     # A Hann window, so that the leakage of strong peaks is not taken for noise.
-    windowed = 2 * spectrum[:, bins] - spectrum[:, bins - 1] - spectrum[:, bins + 1]
-    middle = np.partition(power(windowed), len(bins) // 2, axis=1)[:, len(bins) // 2]
+    windowed = 2 * spectrum[:, 2:-1:step] - spectrum[:, 1:-2:step] - spectrum[:, 3::step]
+    middle = np.sort(power(windowed), axis=1)[:, windowed.shape[1] // 2]
     return np.sqrt(middle / (6 * np.log(2)))
 
 
