@@ -1,6 +1,6 @@
 """Detection, location and false alarms on the simulated bridge, from archive to findings.
 
-    python benchmarks/detection.py [--seeds 4] [--keep FOLDER]
+    python -m benchmarks.detection [--workers N] [--keep FOLDER]
 
 Each run has a baseline of 60 measurements, then healthy ones, damaged ones and sensor faults.
 Measurements are judged one by one, so a single run can hold damage of many sizes and places.
@@ -25,7 +25,8 @@ from wimf_hpc.simulate.series import Scenario, write_series
 BASELINE, HEALTHY, PLACES, REPEATS = 60, 100, 5, 2
 LOSSES = (0.02, 0.05, 0.1, 0.2)
 FAULTS = ("dead", "gain")
-RUNS = (("pinned", 10), ("cantilever", 10), ("pinned", 0), ("pinned", -10))
+RUNS = (("pinned", 10, 4), ("cantilever", 10, 2), ("pinned", 0, 2), ("pinned", -10, 2))
+"""The supports, the signal to noise in dB, and how many seeds."""
 
 
 def script(support, snr, seed):
@@ -80,19 +81,18 @@ def table_row(name, outcomes):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--keep", type=Path, help="Keep the results here, and use those it has.")
     arguments = parser.parse_args()
     losses = " | ".join(f"{loss:.0%} loss" for loss in LOSSES)
-    print("Per cent flagged / flagged and located within 5% of the span.\n")
+    print("Per cent flagged / located within 5% of the span.\n")
     print(f"| beam, temperature | {losses} | false alarms | misplaced | sensor faults told |")
     print("|---" * (len(LOSSES) + 4) + "|")
     with tempfile.TemporaryDirectory() as scratch:
         folder = arguments.keep or Path(scratch)
-        for number, (support, snr) in enumerate(RUNS):
+        for number, (support, snr, seeds) in enumerate(RUNS):
             outcomes = {"temperature": defaultdict(list), "none": defaultdict(list)}
-            for seed in range(100 * number, 100 * number + arguments.seeds):
+            for seed in range(100 * number, 100 * number + seeds):
                 steps = script(support, snr, seed)
                 results = results_of(steps, folder / f"{seed}.wimf.zarr", arguments.workers)
                 for condition, tallied in outcomes.items():

@@ -1,6 +1,7 @@
 """From simulated recordings to the verdict, with nothing planted."""
 
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -60,3 +61,16 @@ def test_files_are_ingested_and_news_outlasts_a_failed_run(night, tmp_path):
     summary = night("--sources", folder, code=1)
     assert (summary["ingested"], summary["new_measurements"]) == (0, 2)
     assert ["2.npz" in name for name in summary["not_ingested"]] == [True]
+
+    for file in folder.iterdir():
+        file.unlink()
+    assert night("--sources", folder)["status"] == "no new data"
+
+
+@pytest.mark.skipif("LOCAL_SLURM_DIR" not in os.environ, reason="no test Slurm: see local-slurm")
+def test_the_processing_can_be_a_slurm_array(run, night, tmp_path):
+    size = ("--count", 4, "--sensors", 12, "--samples", 300)
+    run("simulate", "homogeneous", "-o", tmp_path / "bridge.zarr", *size)
+    summary = night("--tasks", 2)
+    assert (summary["new_measurements"], summary["counts"]["certified"]) == (4, 4)
+    assert list((tmp_path / "bridge.wimf.zarr").glob("_wimf/plan-2.json"))

@@ -15,7 +15,7 @@ from wimf_hpc.monitor.robust import median
 from wimf_hpc.monitor.verdict import Status, Verdict, give_verdict
 from wimf_hpc.settings.monitoring import Monitoring
 from wimf_hpc.store.baseline import FORMAT_VERSION
-from wimf_hpc.words import counted, quantity
+from wimf_hpc.words import counted
 
 
 @dataclass(frozen=True)
@@ -103,11 +103,13 @@ def _no_new_data(history: History, later: list[Finding], baseline: Baseline | No
     details = ["Nothing new was measured, which says nothing about the structure."]
     if len(history):
         details[0] += f" The last measurement is {history.label(history.order[-1])}."
+    verdict = Verdict(Status.NO_NEW_DATA, "No new data", details)
     if baseline and later:
         last = give_verdict(history, later, later[-1:], baseline)
         if last.status != Status.NORMAL:
             details.append(f"As it stood then: {last.headline}.")
-    return Verdict(Status.NO_NEW_DATA, "No new data", details)
+            return replace(verdict, location=last.location, onset=last.onset)
+    return verdict
 
 
 def _warnings(history: History, judgement: Judgement, window: list[Finding]) -> list[str]:
@@ -138,11 +140,9 @@ def _warnings(history: History, judgement: Judgement, window: list[Finding]) -> 
 def _learnt(history: History, judgement: Judgement) -> dict[str, Any]:
     features, law = judgement.features, judgement.law
     usual = np.exp(median(features.values[judgement.baseline.rows]))
-    unit = history.units.velocity if features.broadband else history.units.frequency
     return {
         "watching": "dispersion" if features.broadband else "modes",
-        "usual": {
-            name: quantity(v, unit, 5) for name, v in zip(features.names, usual, strict=True)
-        },
+        "usual": dict(zip(features.names, usual.tolist(), strict=True)),
+        "unit": history.units.velocity if features.broadband else history.units.frequency,
         "corrected_for": {name: law.ranges[name] for name in law.names},
     }

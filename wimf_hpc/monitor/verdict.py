@@ -99,8 +99,11 @@ def _faults(history: History, window: list[Finding]) -> list[str]:
     lines = []
     for sensor, seen in sorted(sightings.items(), key=lambda item: -len(item[1]))[:5]:
         fault = next(fault for fault in seen[-1].sensor_faults if fault.sensor == sensor)
-        when = f"from {seen[0].label} to {seen[-1].label}" if seen[1:] else seen[0].label
-        lines.append(sentence(f"{fault_words(history, fault)} ({counted(len(seen))}, {when})"))
+        if seen == window[-len(seen) :]:
+            when = f"since {seen[0].label}" if len(seen) < len(window) else "throughout"
+        else:
+            when = f"in {counted(len(seen))}, last {seen[-1].label}"
+        lines.append(sentence(f"{fault_words(history, fault)} ({when})"))
     if len(sightings) > 5:
         lines.append(f"Faults were seen in {counted(len(sightings) - 5, 'other sensor')}.")
     return lines

@@ -93,32 +93,26 @@ def plot_frequency(assessment: Assessment, name: str, last: int | None = None) -
     `name` is such as "mode 3", or for broadband records one of `judgement.features.names`.
     """
     history, judgement = assessment.history, assessment.judgement
-    timeline, unit = _Timeline(assessment, last), history.units.frequency
-    watched = judgement is not None and name in judgement.features.names
-    figure = new_figure(2.9 if watched else 2.1)
-    axes = figure.subplots(
-        1 + watched, sharex=True, squeeze=False, height_ratios=[3, 2][: 1 + watched]
-    )
-    upper, lower, what = axes[0, 0], axes[-1, 0], "Frequency"
-    if judgement and watched:
-        at = timeline.rows, judgement.features.names.index(name)
-        values, expected = (
-            np.exp(judgement.features.values[at]),
-            np.exp(judgement.scores.expected[at]),
-        )
-        width = BAND_DEVIATIONS * judgement.scores.spread[at]
+    timeline, what, unit = _Timeline(assessment, last), "Frequency", history.units.frequency
+    if judgement and name in judgement.features.names:
+        figure, column = new_figure(2.9), judgement.features.names.index(name)
+        upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 2))
+        values = np.exp(judgement.features.values[:, column])
+        expected = np.exp(judgement.scores.expected[timeline.rows, column])
+        width = BAND_DEVIATIONS * judgement.scores.spread[timeline.rows, column]
         timeline.band(upper, expected * np.exp(-width), expected * np.exp(width))
         timeline.band(lower, 100 * np.expm1(-width), 100 * np.expm1(width))
-        timeline.points(lower, 100 * (values / expected - 1))
+        timeline.points(lower, 100 * (values[timeline.rows] / expected - 1))
         lower.axhline(0, color=style.BLUE, linewidth=0.6, zorder=1.5)
         lower.set_ylabel("Off by (%)")
         if judgement.features.broadband:
             what, unit = "Velocity", history.units.velocity
     else:
-        values = history.tracks.frequency[timeline.rows, history.tracks.column(name)]
-    timeline.points(upper, values)
-    usual = f", {quantity(float(median(values)), unit)}" if np.isfinite(values).any() else ""
-    upper.set(title=sentence(name.removeprefix("the "))[:-1] + usual, ylabel=f"{what} ({unit})")
+        figure, values = new_figure(2.1), history.tracks.frequency[:, history.tracks.column(name)]
+        upper = lower = figure.subplots()
+    timeline.points(upper, values[timeline.rows])
+    title = sentence(name.removeprefix("the ")).removesuffix(".")
+    upper.set(title=f"{title}, {quantity(float(median(values)), unit)}", ylabel=f"{what} ({unit})")
     timeline.frame(lower)
     figure.align_ylabels()
     return figure

@@ -47,7 +47,7 @@ def plot_shape(assessment: Assessment, name: str) -> Figure:
         axes.plot(history.positions, shown.imag, color=style.BLUE, linewidth=1, linestyle=":")
     if assessment.verdict.location is not None:
         axes.axvline(assessment.verdict.location, color=style.RED, linewidth=1, linestyle="--")
-    usual = quantity(float(median(history.tracks.frequency[rows, column])), history.units.frequency)
+    usual = quantity(float(median(history.tracks.frequency[:, column])), history.units.frequency)
     _profile(axes, assessment, shown.real, f"{name.capitalize()}, {usual}")
     return figure
 
