@@ -22,6 +22,9 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz"},
     "no_cfunc_wrapper": True,
+    # Otherwise a called kernel exists in copies with differently ordered sums, and the process
+    # that compiles gets other last digits than those that load the cache.
+    "forceinline": True,
 }
 _folders_in_use: set[Path | None] = set()
 
