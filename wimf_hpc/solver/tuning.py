@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from wimf_hpc.arrays import Floats
-from wimf_hpc.settings.solving import MAX_GAMMA
 from wimf_hpc.solver.line import Line, passband
 from wimf_hpc.solver.spectrum import Spectrum
 
@@ -19,6 +18,8 @@ from wimf_hpc.solver.spectrum import Spectrum
 _PASSED_ON_AVERAGE, _PASSED_AT_LEAST = 0.975, 0.9
 _DIRECTIONS, _MOST_PROBES = 40, 12
 _STEP = 4.0
+# Beyond this, a long line's certificate grows dearer and its shapes hardly better.
+_HIGHEST_DELTA = 256
 
 
 def paper_gamma(sensors: int, delta: float) -> float:
@@ -106,7 +107,7 @@ def _probes(spectrum: Spectrum, seen: Floats) -> _Probes:
 def _highest_gamma(probes: _Probes, line: Line) -> tuple[float, Floats]:
     """Narrow the filter until it cuts into the probes, or parts even neighbouring wavenumbers."""
     gamma, kappa = 1.0, line.kappa(probes.shapes)
-    while gamma * _STEP <= MAX_GAMMA:
+    while gamma * _STEP <= paper_gamma(line.sensors, _HIGHEST_DELTA):
         shares, tuned = probes.passed(line, kappa, gamma * _STEP)
         if not probes.are_enough(shares):
             break
