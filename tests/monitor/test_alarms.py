@@ -120,6 +120,13 @@ def test_conditions_outside_the_baseline_are_said_so(judged):
         assert not hot.alarm
 
 
+def test_weather_that_the_baseline_never_saw_change_is_said_so_and_is_no_damage(judged):
+    degrees = np.append(np.full(BASELINE, 10.0), [20, 20])
+    warm, damaged = judged([{}, {"damage": Damage(0.1)}], degrees=degrees)
+    assert (warm.alarm, damaged.alarm) == (False, True)
+    assert "outside the baseline's range" in warm.notes[0]
+
+
 def test_a_gap_in_the_temperatures_costs_only_sharpness(tmp_path):
     rng, degrees = np.random.default_rng(0), planted.weather(80)
     damage = [None] * 79 + [Damage(0.1)]

@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wimf_hpc.arrays import Flags, Floats
-from wimf_hpc.monitor.normal import ValueModel
+from wimf_hpc.monitor.normal import Design, ValueModel
 
 MEASUREMENTS_PER_TERM = 8
+RANGE_MARGIN = 0.1
+"""The share of a condition's range by which it may be exceeded without remark."""
 KNOT_QUANTILES = (0.2, 0.35, 0.5, 0.65, 0.8)
 
 
@@ -37,10 +39,16 @@ class Law:
             columns.append((offset if knot is None else np.maximum(offset, 0)) / (high - low))
         return np.column_stack(columns)
 
-    def beyond(self, conditions: Mapping[str, Floats], count: int) -> Floats:
-        """The part of the terms that comes from outside the baseline's range."""
+    def outside(self, name: str, values: Floats) -> Flags:
+        low, high = self.ranges[name]
+        return abs(values - (low + high) / 2) > (0.5 + RANGE_MARGIN) * (high - low)
+
+    def design(self, conditions: Mapping[str, Floats], count: int) -> Design:
         inside = {name: np.clip(conditions[name], *self.ranges[name]) for name in self.names}
-        return self.terms(conditions, count) - self.terms(inside, count)
+        terms, unlearnt = self.terms(conditions, count), np.zeros(count, bool)
+        for name in self.ranges.keys() - self.names:
+            unlearnt |= self.outside(name, conditions[name])
+        return Design(terms, terms - self.terms(inside, count), unlearnt)
 
 
 def choose_law(
@@ -51,7 +59,7 @@ def choose_law(
     ranges = {
         name: (float(np.nanmin(record)), float(np.nanmax(record)))
         for name, record in conditions.items()
-        if np.isfinite(record).mean() > 0.5 and np.nanmin(record) < np.nanmax(record)
+        if np.isfinite(record).mean() > 0.5
     }
 
     def gain(old: Law, new: Law) -> float:
@@ -64,13 +72,16 @@ def choose_law(
         )
         return before.misfit - after.misfit - len(noise) * np.log(rows.sum())
 
-    law = Law(ranges)
+    law, varied = Law(ranges), [name for name, (low, high) in ranges.items() if low < high]
     while True:
-        pieces: list[tuple[str, float | None]] = [(name, None) for name in ranges]
+        pieces: list[tuple[str, float | None]] = [(name, None) for name in varied]
         for name in law.names:
             pieces += [(name, knot) for knot in np.nanquantile(conditions[name], KNOT_QUANTILES)]
         offers = [replace(law, pieces=(*law.pieces, p)) for p in pieces if p not in law.pieces]
         gains = [gain(law, offer) for offer in offers]
         if max(gains, default=0) <= 0:
-            return law
+            break
         law = offers[int(np.argmax(gains))]
+    # A counter or a clock always leaves its range, which is worth no remark.
+    kept = [n for n in ranges if n in law.names or not (np.diff(conditions[n]) > 0).all()]
+    return replace(law, ranges={name: ranges[name] for name in kept})

@@ -55,7 +55,7 @@ class Detector:
         self.features, self.law = features, law
         self.baseline = baseline[law.covers(conditions, count)[baseline]]
         self.signatures = features.signatures(baseline)
-        given = self.signatures, law.terms(conditions, count), law.beyond(conditions, count)
+        given = self.signatures, law.design(conditions, count)
         self.examiner = Examiner(features, *given, self.baseline)
         # Neighbours in time are alike, so they are held out together.
         folds = np.array_split(self.baseline, min(FOLDS, len(self.baseline)))

@@ -7,7 +7,7 @@ import numpy as np
 
 from wimf_hpc.arrays import Flags, Floats, Integers
 from wimf_hpc.monitor.features import Features
-from wimf_hpc.monitor.normal import ShapeModel, ValueModel
+from wimf_hpc.monitor.normal import Design, ShapeModel, ValueModel
 from wimf_hpc.monitor.signatures import Signatures, span
 
 SMOOTH_TERMS = 16
@@ -38,21 +38,13 @@ class Evidence:
 
 
 class Examiner:
-    """The models of one set of healthy measurements, with their matched filters.
-
-    `terms` and `beyond` come from the law of the conditions, for all measurements.
-    """
+    """The models of one set of healthy measurements, with their matched filters."""
 
     def __init__(
-        self,
-        features: Features,
-        signatures: Signatures,
-        terms: Floats,
-        beyond: Floats,
-        healthy: Integers,
+        self, features: Features, signatures: Signatures, design: Design, healthy: Integers
     ) -> None:
         self.features, self.signatures = features, signatures
-        self.terms, self.beyond = terms, beyond
+        self.design, terms = design, design.terms
         self.values = ValueModel.fit(
             features.values[healthy], features.errors[healthy], terms[healthy], features.noise
         )
@@ -78,9 +70,9 @@ class Examiner:
         return smooth, np.array([basis @ basis.T for basis in own])
 
     def examine(self, rows: Integers, usable: Flags) -> Evidence:
-        features, terms = self.features, self.terms[rows]
-        values = features.values[rows]
-        predicted = self.values.predict(values, features.errors[rows], terms, self.beyond[rows])
+        features, design = self.features, Design._make(part[rows] for part in self.design)
+        values, terms = features.values[rows], design.terms
+        predicted = self.values.predict(values, features.errors[rows], design)
         pull = (predicted.precision @ predicted.residual[..., None])[..., 0]
         shifts = self.signatures.values
         pairs = (shifts[:, None] * shifts[..., None]).reshape(len(shifts), -1)

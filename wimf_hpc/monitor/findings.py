@@ -11,8 +11,6 @@ from wimf_hpc.monitor.judge import Judgement
 from wimf_hpc.monitor.sensors import SensorFault
 from wimf_hpc.words import quantity, sentence
 
-RANGE_MARGIN = 0.1
-"""Share of a condition's range by which it may be exceeded without remark."""
 HIDDEN_MARGIN = 1.25
 
 
@@ -76,7 +74,7 @@ def list_findings(history: History, judgement: Judgement | None) -> list[Finding
     for index, status in enumerate(history.status):
         named = index, history.label(index)
         if status in (State.FAILED, State.PENDING):
-            reason = str(messages[index]) or "It has not been processed yet."
+            reason = str(messages[index]) or "Not processed yet."
             findings.append(Finding(*named, State(status), reason))
         elif reader:
             findings.append(reader.finding(*named))
@@ -98,7 +96,7 @@ class _Reader:
         extra = strangers - strangers[rows].max()
         self.replaced = self.sparse & (2 * extra >= len(self.names)) & ~self.sparse[rows].any()
         self.hidden_limit = HIDDEN_MARGIN * max(np.nanmax(judgement.scores.hidden[rows]), 2)
-        self.units = {name: history.condition_units(name) for name in judgement.law.names}
+        self.units = {name: history.condition_units(name) for name in judgement.law.ranges}
 
     def finding(self, index: int, label: str) -> Finding:
         judgement, named = self.judgement, (index, label)
@@ -152,23 +150,20 @@ class _Reader:
         return clauses
 
     def _at(self, index: int) -> str:
-        parts = []
-        for name, unit in self.units.items():
+        names, parts = self.judgement.law.names, []
+        for name in names:
             if np.isfinite(value := self.history.conditions[name][index]):
-                words = quantity(value, unit)
-                parts.append(words if unit and len(self.units) == 1 else f"{name} {words}")
+                words = quantity(value, self.units[name])
+                parts.append(words if self.units[name] and len(names) == 1 else f"{name} {words}")
         return f" at {' and '.join(parts)}" if parts else ""
 
     def _notes(self, index: int) -> list[str]:
-        notes = []
-        for name, (low, high) in self.judgement.law.ranges.items():
-            if name not in self.units:
-                continue
+        law, notes = self.judgement.law, []
+        for name, (low, high) in law.ranges.items():
             value, unit = self.history.conditions[name][index], self.units[name]
-            margin = RANGE_MARGIN * (high - low)
-            if np.isnan(value):
+            if np.isnan(value) and name in law.names:
                 notes.append(f"No {name} was recorded, so the test is less sharp.")
-            elif not low - margin <= value <= high + margin:
+            elif law.outside(name, value):
                 notes.append(
                     f"The {name} of {quantity(value, unit)} is outside the baseline's range, "
                     f"{quantity(low)} to {quantity(high, unit)}."

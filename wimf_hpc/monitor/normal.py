@@ -17,6 +17,8 @@ UNSEEN = 1e8
 """A variance, in units of the noise, so large that the direction it belongs to says nothing."""
 HIDDEN_CAUSE = 10.0
 """A direction with this many times the noise's variance has a cause, such as the weather."""
+WEATHER = 0.02
+"""How far a condition of unknown effect may move all the frequencies alike."""
 HEADROOM = 4.0
 """A short baseline has not seen all that such a cause can do, so its variance is raised."""
 
@@ -24,6 +26,16 @@ HEADROOM = 4.0
 def _relative(errors: Floats, typical: Floats) -> Floats:
     """Variance beside the baseline's. A reported error is noisy: believe it only when worse."""
     return np.fmax(errors / typical, 1) ** 2
+
+
+class Design(NamedTuple):
+    """The recorded conditions of measurements, as the models use them."""
+
+    terms: Floats
+    beyond: Floats
+    """The part of the terms that lies outside the baseline's range."""
+    unlearnt: Flags
+    """Whether a condition that showed no effect in the baseline is now outside its range."""
 
 
 class Prediction(NamedTuple):
@@ -75,8 +87,8 @@ class ValueModel:
             coefficients * noise, inverse_gram, noise, directions, variances, misfit, len(terms)
         )
 
-    def predict(self, values: Floats, errors: Floats, terms: Floats, beyond: Floats) -> Prediction:
-        """`beyond` is the part of `terms` that lies outside the baseline's range."""
+    def predict(self, values: Floats, errors: Floats, design: Design) -> Prediction:
+        terms, beyond, unlearnt = design
         recorded = terms @ self.coefficients
         residual = np.nan_to_num(values - recorded)
         relative = np.where(np.isnan(values), UNSEEN, _relative(errors, self.noise))
@@ -92,7 +104,7 @@ class ValueModel:
         # Past the baseline's range the law may bend, so the extrapolation is half in doubt.
         guessed = 0.5 * beyond @ self.coefficients
         covariance = widen * (own[:, None] * np.eye(len(self.noise)) + rest @ rest.T)
-        covariance += guessed[:, None] * guessed[..., None]
+        covariance += guessed[:, None] * guessed[..., None] + WEATHER**2 * unlearnt[:, None, None]
         usual = 3 * np.sqrt(HEADROOM)
         return Prediction(
             residual=residual,

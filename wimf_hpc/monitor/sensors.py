@@ -20,6 +20,8 @@ MAX_ROUNDS = 12
 class SensorFault(NamedTuple):
     sensor: int
     """Its number in the archive, counted from 1."""
+    index: int
+    """Along the results' `space`, counted from 0."""
     position: float
     fault: str
     """dead, gaps, gain or noise."""
@@ -83,6 +85,6 @@ def name_faults(
             fault = "noise", round(float(noise[column]), 1)
         else:
             continue
-        named = int(history.sensor_numbers[sensor]), float(history.positions[sensor])
+        named = int(history.sensor_numbers[sensor]), int(sensor), float(history.positions[sensor])
         faults.append(SensorFault(*named, *fault))
     return faults

@@ -12,6 +12,7 @@ from wimf_hpc.monitor.history import History
 from wimf_hpc.words import counted, sentence
 
 RECENT = 6
+LISTED = 3
 
 
 class Status(StrEnum):
@@ -66,13 +67,15 @@ def _alarm(
     # The run of alarms may have holes, where the change is small.
     length = int(np.argmax(np.cumsum(raised[::-1] - 0.25))) + 1
     if raised[-length:].sum() < 2 or not raised[-RECENT:].any():
-        many = f"{len(alarms):,} of {counted(len(window))}"
+        headline = (
+            f"{len(alarms):,} of {counted(len(window))} raised an alarm, which has not lasted"
+        )
         if raised[-1]:
-            headline, advice = "The latest measurement raised an alarm", "The next ones will tell."
-        else:
-            headline, advice = f"{many} raised an alarm, which has not lasted", ""
-        chance = f"Chance raises one in up to {100 * rate:g}% of healthy measurements. {advice}"
-        return Verdict(Status.ALARM, headline, [latest, chance.strip(), *remarks])
+            headline = "The latest measurement raised an alarm"
+        chance = f"By chance, up to {100 * rate:g}% of healthy measurements raise one."
+        if len(alarms) > 1 + 3 * rate * len(window):
+            chance = f"Chance does not explain {len(alarms):,} alarms."
+        return Verdict(Status.ALARM, headline, [latest, chance, *remarks])
     run = [finding for finding in judged[-length:] if finding.alarm]
     details = [f"{len(run):,} of the {counted(length)} since {run[0].label} raised an alarm."]
     headline, location = "The structure has changed", _agreed_place(history, run)
@@ -97,15 +100,15 @@ def _faults(history: History, window: list[Finding]) -> list[str]:
         for fault in finding.sensor_faults:
             sightings.setdefault(fault.sensor, []).append(finding)
     lines = []
-    for sensor, seen in sorted(sightings.items(), key=lambda item: -len(item[1]))[:5]:
+    for sensor, seen in sorted(sightings.items(), key=lambda item: -item[1][-1].index)[:LISTED]:
         fault = next(fault for fault in seen[-1].sensor_faults if fault.sensor == sensor)
         if seen == window[-len(seen) :]:
             when = f"since {seen[0].label}" if len(seen) < len(window) else "throughout"
         else:
             when = f"in {counted(len(seen))}, last {seen[-1].label}"
         lines.append(sentence(f"{fault_words(history, fault)} ({when})"))
-    if len(sightings) > 5:
-        lines.append(f"Faults were seen in {counted(len(sightings) - 5, 'other sensor')}.")
+    if len(sightings) > LISTED:
+        lines.append(f"Faults were seen in {counted(len(sightings) - LISTED, 'other sensor')}.")
     return lines
 
 

@@ -17,7 +17,8 @@ from wimf_hpc.report import style, tables, timelines, waves
 from wimf_hpc.report.excerpt import read_excerpt
 from wimf_hpc.store.baseline import write_file
 
-MAX_PLOTTED = 12
+MAX_PLOTTED = 8
+"""Modes. This bounds the size of the page."""
 MAX_LISTED = 8
 LONG_HISTORY = 400
 LAST = 168
@@ -43,7 +44,7 @@ def write_report(
     latest. `archive` is needed for that only if it has moved since it was processed.
     """
     history, judgement = assessment.history, assessment.judgement
-    remarkable = [f for f in assessment.window if f.alarm or f.sensor_faults or f.notes]
+    remarkable = [f for f in assessment.window if f.alarm or f.sensor_faults]
     content: dict[str, Any] = {
         "title": title or Path(history.dataset.attrs["archive"]).name.removesuffix(".zarr"),
         "written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
@@ -87,7 +88,7 @@ def _pictures(assessment: Assessment, index: int, archive: str | None) -> dict[s
     watched = judgement.features.names if judgement else []
     series = list(dict.fromkeys([*watched, *modes]))
     trends = [p for name in series[:MAX_PLOTTED] for p in over_time(timelines.plot_frequency, name)]
-    shapes = [waves.plot_shape(assessment, name) for name in modes[:MAX_PLOTTED]]
+    shapes = [waves.plot_shape(assessment, name) for name in modes[: 2 * MAX_PLOTTED]]
     if not modes:
         trends = over_time(timelines.plot_components) + trends
         components = range(min(int(row["n_components"]), 6))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wimf_hpc.arrays import Flags
 from wimf_hpc.monitor import Assessment
 from wimf_hpc.monitor.findings import place
 from wimf_hpc.monitor.history import History
@@ -47,10 +48,11 @@ def facts(assessment: Assessment) -> list[tuple[str, str, str]]:
     return shown
 
 
-def _broken(assessment: Assessment) -> np.ndarray:
+def _broken(assessment: Assessment) -> Flags:
     history = assessment.history
-    faulty = [fault.sensor for fault in assessment.findings[history.latest].sensor_faults]
-    return history.dead[history.latest] | np.isin(history.sensor_numbers, faulty)
+    broken = history.dead[history.latest].copy()
+    broken[[fault.index for fault in assessment.findings[history.latest].sensor_faults]] = True
+    return broken
 
 
 def sketch(assessment: Assessment) -> dict[str, Any] | None:
@@ -110,10 +112,9 @@ def problems(history: History) -> Table:
 def sensors(assessment: Assessment) -> Table:
     """Every sensor that has been dead or at fault, the latest first."""
     history = assessment.history
-    column = {number: index for index, number in enumerate(history.sensor_numbers)}
     groups: dict[tuple[int, str], list[int]] = {}
     for row in history.order[::-1]:
-        faults = {(column[f.sensor], f.fault) for f in assessment.findings[row].sensor_faults}
+        faults = {(f.index, f.fault) for f in assessment.findings[row].sensor_faults}
         for key in sorted(faults | {(int(s), "dead") for s in np.flatnonzero(history.dead[row])}):
             groups.setdefault(key, []).append(row)
     rows = [

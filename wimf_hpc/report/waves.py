@@ -36,8 +36,7 @@ def plot_shape(assessment: Assessment, name: str) -> Figure:
     if judgement and watched and len(latest := seen[judgement.later[seen]][-LATEST:]):
         trusted = history.usable[latest] & history.usable[rows].any(axis=0)
         for mask, row in zip(trusted, latest, strict=True):
-            faulty = [fault.sensor for fault in judgement.faults[row]]
-            mask &= ~np.isin(history.sensor_numbers, faulty)
+            mask[[fault.index for fault in judgement.faults[row]]] = False
         change = (align(shapes[latest], mean, trusted) - mean)[:, 0].real / abs(mean).max()
         change = median(np.where(trusted, change, np.nan))
         factor = 20 if np.nanmax(abs(change), initial=0) < 0.06 else 1
