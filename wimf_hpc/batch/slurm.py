@@ -126,7 +126,7 @@ def _array_script(source: Preparer, settings: Settings, extra: list[str] | None 
 
 def _finish_script(settings: Settings, extra: list[str]) -> str:
     small = replace(settings, cpus_per_task=1, time=settings.time and "10")
-    options = ["--job-name=wimf-finish", *extra, *sbatch.job_options(small, _FINISH_MEMORY)]
+    options = ["--job-name=wimf-finish", *sbatch.job_options(small, _FINISH_MEMORY), *extra]
     return _script(options, shlex.join([*_COMMAND, "inspect", str(settings.results), "--check"]))
 
 
