@@ -162,6 +162,20 @@ def test_a_sensor_fault_is_not_damage(judged, sensors, factor, fault):
         assert found.factor == (pytest.approx(factor, rel=0.05) if factor else None)
 
 
+def test_a_slow_drift_is_never_damage_and_is_named_in_time(judged):
+    findings = judged([{"gains": gains({20: 1 + 0.001 * hour})} for hour in range(60)])
+    assert not any(finding.alarm for finding in findings)
+    assert all(finding.sensor_faults[0].sensor == 21 for finding in findings[45:])
+
+
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_neighbours_that_share_a_fault_are_not_damage(judged, count):
+    columns = range(20, 20 + count)
+    (finding,) = judged([{"gains": gains(dict.fromkeys(columns, 2))}])
+    assert finding.state == "sensor fault"
+    assert [fault.index for fault in finding.sensor_faults] == list(columns)
+
+
 def test_damage_is_found_beside_several_faulty_sensors(judged):
     later = {"damage": Damage(0.1, 11), "gains": gains({22: 0, 24: 2, 50: 1.2})}
     later["noise"] = gains({40: 8})

@@ -107,8 +107,8 @@ class _Reader:
             return Finding(*named, State.NOT_JUDGED, "It comes before the end of the baseline.")
         faults, notes = judgement.faults[index], self._notes(index)
         location = cause = None
-        missing = f"only {self.found[index]} of the baseline's {len(self.names)} modes were found"
-        missing = missing.replace("only 0", "none")
+        few = f"only {self.found[index]}" if self.found[index] else "none"
+        missing = f"{few} of the baseline's {len(self.names)} modes were found"
         if score >= judgement.threshold:
             state, clauses = State.ALARM, self._departures(index)
             if cause := judgement.scores.cause[index]:
@@ -146,7 +146,7 @@ class _Reader:
             judgement.scores.tests[index, 1] > 2 or not clauses
         ):
             what = "pattern of motion" if judgement.features.broadband else "pattern of the modes"
-            clauses.append(f"the {what} has changed, at no one place")
+            clauses.append(f"the {what} has changed, but no one place stands out")
         return clauses
 
     def _at(self, index: int) -> str:

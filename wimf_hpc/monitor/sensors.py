@@ -9,7 +9,7 @@ from wimf_hpc.monitor.detector import Detector
 from wimf_hpc.monitor.evidence import Evidence
 from wimf_hpc.monitor.features import Features, align
 from wimf_hpc.monitor.history import History
-from wimf_hpc.monitor.robust import median
+from wimf_hpc.monitor.robust import median, weighted_median
 
 NOISE_FACTOR = 1.8
 SMALLEST_DRIFT = 0.03
@@ -46,7 +46,8 @@ def examine_without_faults(
     detector: Detector, rows: Integers, usable: Flags, rate: float
 ) -> tuple[Evidence, Flags]:
     """Leave out the worst sensor and look again, until none stands out. Returns those trusted."""
-    trusted, open_rows = usable.copy(), np.arange(len(rows))
+    trusted = usable & ~_gross_gains(detector.features, rows, usable)
+    open_rows = np.arange(len(rows))
     for _ in range(min(MAX_ROUNDS, max(usable.shape[1] // 3, 1))):
         evidence = detector.examiner.examine(rows[open_rows], trusted[open_rows])
         suspects = detector.suspects(evidence, rate)
@@ -55,6 +56,26 @@ def examine_without_faults(
         if not len(open_rows):
             break
     return detector.examiner.examine(rows, trusted), trusted
+
+
+def _gross_gains(features: Features, rows: Integers, usable: Flags) -> Flags:
+    """Sensors far off in gain, where gains explain nearly all of the change in several modes.
+
+    Neighbours on one amplifier fail together, and then none of them stands out alone.
+    """
+    reference, errors = features.reference, features.shape_errors[rows]
+    seen = usable[:, None] & np.isfinite(errors)[..., None]
+    shapes = np.nan_to_num(align(features.shapes[rows], reference, usable))
+    power = abs(reference) ** 2 * seen
+    ratios = (shapes * reference.conj()).real / (power + 1e-30)
+    scale = weighted_median(*(a.reshape(-1, a.shape[2]) for a in (ratios, np.sqrt(power))))
+    change = (shapes / np.where(scale > 0, scale, 1).reshape(*errors.shape, 1) - reference) * seen
+    gain = np.sum(change * reference.conj(), axis=1).real / (power.sum(axis=1) + 1e-30)
+    accounted = gain**2 * power.sum(axis=1)
+    explained = accounted.sum(axis=1) > 0.95 * np.sum(abs(change) ** 2, axis=(1, 2))
+    explained &= np.isfinite(errors).sum(axis=1) >= 3
+    clear = accounted > 25 * median(errors, axis=1)[:, None] ** 2
+    return explained[:, None] & clear & (abs(gain) > 0.2)
 
 
 def name_faults(
