@@ -15,7 +15,9 @@ CENTRE, WIDTH, LOAD, LOAD_SLOPE, NOISE, NOISE_SLOPE = range(6)
 PARAMETERS = 6
 _SLOPE_PRECISION = 1 / 3.0**2
 """Displacement, velocity and acceleration tilt a spectrum by powers up to four."""
-NARROWEST_RANDOM = 0.02
+_STEEPEST = 7.0
+"""A steeper load would only stand in for a neighbouring peak."""
+_NARROWEST_RANDOM = 0.02
 
 
 @kernel
@@ -123,7 +125,7 @@ def fit_resonance(
     of their variance that is not fitted.
     """
     theta, limit = start.copy(), np.full(PARAMETERS, 3.0)
-    narrowest = NARROWEST_RANDOM if random else -1.0
+    narrowest = _NARROWEST_RANDOM if random else -1.0
     cost, gradient, information, amplitude = _likelihood(values, first, tilt, known, theta, random)
     for _ in range(40):
         limit[CENTRE] = max(theta[WIDTH], 0.3)
@@ -134,12 +136,13 @@ def fit_resonance(
             for i in range(PARAMETERS):
                 trial[i] += step[i] * 0.4**halving
             trial[WIDTH] = min(max(trial[WIDTH], narrowest), len(values))
+            trial[LOAD_SLOPE] = min(max(trial[LOAD_SLOPE], -_STEEPEST), _STEEPEST)
             found = _likelihood(values, first, tilt, known, trial, random)
             if found[0] < cost:
                 theta, gain = trial, cost - found[0]
                 cost, gradient, information, amplitude = found
                 break
-        if gain < 2e-3:
+        if gain < 2e-3 + 1e-7 * len(values) or theta[WIDTH] > 0.4 * theta[CENTRE]:
             break
     # The realised response, not the expected one, tells how well a narrow pole is known.
     for i in (CENTRE, WIDTH):

@@ -28,7 +28,8 @@ def _filter(
 ) -> tuple[float, complex, complex]:
     """The negative log-evidence, less that of the noise alone, and the last state.
 
-    `log` gets the predictions, if it has rows. `values` are of order one, and `parts` is 1 for real and 2 for complex ones.
+    `log` gets the predictions, if it has rows. `values` are of order one, and
+    `parts` is 1 for real and 2 for complex ones.
     """
     length = places[-1] - places[0]
     value, slope, kick = 0j, 0j, np.exp(model[ROUGHNESS])

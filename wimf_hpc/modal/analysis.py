@@ -1,6 +1,6 @@
 """The whole analysis of one measurement: screen the sensors, factorize, identify the modes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -98,8 +98,10 @@ def analyse(
 
 
 def _analyse(record: Record, layout: Layout, dt: float, solving: Solving, threads: int) -> Analysis:
-    options = {field.name: getattr(solving, field.name) for field in fields(Solving)}
-    solve = partial(
+    options: dict[str, Any] = {
+        field.name: getattr(solving, field.name) for field in fields(Solving)
+    }
+    solve: Callable[..., Factorization] = partial(
         factorize, positions=layout.positions, weights=record.weights, threads=threads, **options
     )
     fit = solve(record.y)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.fft import dct, idct
 
 from wimf_hpc.arrays import Complexes, Flags, Floats
-from wimf_hpc.modal.peaks import Peak, find_peaks, neighbour_products, power
+from wimf_hpc.modal.peaks import Peak, chance_edge, find_peaks, neighbour_products, power
 
 FEW_SENSORS = 10
 """Up to this many, every direction is a channel."""
@@ -92,4 +92,6 @@ def _shape_at(waves: Complexes, peak: Peak, whole: bool) -> Floats:
     strength = power(directions.T @ block).sum(axis=1)
     shapes = np.zeros((len(waves), 2))
     shapes[near] = directions
-    return shapes[:, strength > strength.max() / 3]
+    # Filtered noise has peaks too, but no direction in them stands out.
+    chance = 1.15 * chance_edge(*block.shape) * peak.size * power(waves[:, peak.window]).mean()
+    return shapes[:, strength > max(strength.max() / 3, chance)]

@@ -16,9 +16,8 @@ def fit_together(
     """The members as free decays, or None if decays leave much of `values` unexplained."""
     start = np.array([complex(max(each.width, 1e-6), -each.centre) for each in members])
     poles, vectors, levels, variance = _gauss_newton(start, values.T, bins)
-    if levels.sum() - len(bins) * np.median(levels) > 0.05 * power(values).sum() + _chance(
-        levels, len(values)
-    ):
+    noise = len(bins) * np.median(levels) * (1 + 0.5 / len(values))
+    if levels.sum() - noise > 0.05 * power(values).sum():
         return None
     lines = 1 / (poles + 1j * bins[:, None])
     overlap = np.sum(lines.conj() * lines**2, axis=0) / power(lines).sum(axis=0)
@@ -26,10 +25,6 @@ def fit_together(
     crowding = np.sqrt(np.maximum(variance * alone, 1))
     moved = [_moved(*each) for each in zip(members, poles, vectors, crowding, strict=True)]
     return moved if all(each.is_plausible for each in moved) else None
-
-
-def _chance(levels: Floats, channels: int) -> float:
-    return 0.5 * len(levels) * np.median(levels) / channels
 
 
 def _gauss_newton(
@@ -64,7 +59,7 @@ def _gauss_newton(
 
 
 def _inverse(normal: Complexes) -> Complexes:
-    return np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + 1e-200))
+    return np.asarray(np.linalg.inv(normal + np.diag(1e-12 * normal.diagonal() + 1e-200)), complex)
 
 
 def _moved(old: Resonance, pole: complex, vector: Complexes, crowding: float) -> Resonance:

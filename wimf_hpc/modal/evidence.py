@@ -7,7 +7,14 @@ import numpy as np
 from wimf_hpc.arrays import Complexes, Floats
 from wimf_hpc.kernels.resonance import flanks, prominence
 from wimf_hpc.modal.channels import Channels
-from wimf_hpc.modal.peaks import cumulative, duty_of, neighbour_products, power, surroundings
+from wimf_hpc.modal.peaks import (
+    chance_edge,
+    cumulative,
+    duty_of,
+    neighbour_products,
+    power,
+    surroundings,
+)
 from wimf_hpc.modal.resonance import Resonance
 
 LEAST_SCORE = 5.6
@@ -73,12 +80,9 @@ def judge(
     score = prominence(view.top, view.size, view.sides(background), resonance.duty)
     # Fitting the filter raises the score of noise, by about this much.
     score = np.sqrt(max(score**2 - 1.2 * len(left), 0))
-    faults = (_is_too_steep, _is_shared, _is_burst, _turns)
-    if (
-        score < least_score(left.shape[1])
-        or resonance.is_pulse
-        or any(fault(view) for fault in faults)
-    ):
+    faults = (_is_too_steep, _is_plateau, _is_shared, _is_burst, _turns)
+    is_faint = score < least_score(left.shape[1])
+    if is_faint or resonance.is_pulse or any(fault(view) for fault in faults):
         return Verdict(0.0, 0.0)
     return Verdict(float(score), _over_clutter(view, found))
 
@@ -91,6 +95,17 @@ def _is_too_steep(view: _View) -> bool:
     decay = resonance.decay(view.bins)
     passed = resonance.beam.conj() @ view.values + view.is_decay * decay
     return 8 * view.flank(power(passed)) < view.flank(view.skirts + power(decay))
+
+
+def _is_plateau(view: _View) -> bool:
+    """Whether the peak is only the shoulder of a flat band, which ends in a cliff."""
+    resonance = view.resonance
+    if resonance.width < 4 or view.is_decay:
+        return False
+    levels = power(resonance.residual) / (resonance.load + resonance.noise)
+    lowest = min(part.mean() for part in np.array_split(levels, 8))
+    passed = power(resonance.beam.conj() @ view.values)
+    return bool(lowest < 0.2 and view.top < 4 * max(view.sides(passed, strict=True)[::2]))
 
 
 def _turns(view: _View) -> bool:
@@ -154,7 +169,7 @@ def _is_shared(view: _View) -> bool:
     levels = (power(weak.conj().T @ values).sum(axis=0) + view.channels.rest[view.span]) / count
     common = levels[max(view.window.start - 3, 1) : view.window.stop + 3].mean()
     flank = max(flanks(cumulative(levels), view.window.start, view.window.stop)[::2])
-    chance = _edge(sensors, view.size) * min(common, 3 * (common - flank))
+    chance = chance_edge(sensors, view.size) * min(common, 3 * (common - flank))
     return bool(common > 1.2 * flank and view.own < 5 * chance)
 
 
@@ -164,12 +179,7 @@ def _is_burst(view: _View) -> bool:
     if duty > 0.5:
         return False
     usual = np.median(np.median(power(view.values), axis=1))
-    return bool(view.own < 3 * _edge(channels, max(view.size * duty, 1)) * usual)
-
-
-def _edge(directions: int, bins: float) -> float:
-    """The largest eigenvalue that chance gives when all directions have a variance of 1."""
-    return (1 + np.sqrt(directions / bins)) ** 2
+    return bool(view.own < 3 * chance_edge(channels, max(view.size * duty, 1)) * usual)
 
 
 def is_echo(candidate: Resonance, found: list[Resonance]) -> bool:
@@ -189,8 +199,7 @@ def _repeats(candidate: Resonance, other: Resonance) -> bool:
         return bool(np.hypot(apart, candidate.width - other.width) < 0.1 * widths + 0.05 + blur)
     if apart > 1.2 * widths + 1 or _is_tone_on(candidate, other) or _is_tone_on(other, candidate):
         return False
-    overlap = abs(np.vdot(candidate.direction, other.direction)) ** 2
-    return bool(overlap > 0.8 * power(candidate.direction).sum() * power(other.direction).sum())
+    return candidate.likeness(other) > 0.8
 
 
 def _is_tone_on(tone: Resonance, mode: Resonance) -> bool:

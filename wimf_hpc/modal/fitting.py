@@ -12,14 +12,14 @@ from wimf_hpc.modal.peaks import Peak, power, quartiles
 from wimf_hpc.modal.resonance import Band, Resonance
 
 WARY, KEEN = 1e-3, 1e-4
-"""A filter leaves alone what is weaker than this share of the peak. Detection is wary, because a
-filter that may null anything can make a peak out of a broadband wave."""
+"""A filter leaves alone what is weaker than this share of the peak. It is wary until the peak is
+accepted, because a filter that may null anything can cut a peak out of a broadband wave."""
 _NULLING = 30.0
 _RANDOM_EVIDENCE = 5.0
 """The gain in log-likelihood for which a random load is believed."""
 
 
-def _loaded(levels: Floats, loading: float) -> Floats:
+def _raised(levels: Floats, loading: float) -> Floats:
     """Ascending eigenvalues, raised by the noise so that few bins cannot be overfitted."""
     noise = levels[max(len(levels) // 4, len(levels) // 2 - 3)]
     return levels + max(noise, 1e-14 * levels[-1]) + loading
@@ -30,7 +30,7 @@ def best_beam(inside: Complexes, outside: Complexes, floor: float) -> Complexes:
     levels, axes = np.linalg.eigh(outside @ outside.conj().T / max(outside.shape[1], 1))
     inside = axes.conj().T @ inside
     peak = max(float((power(inside).mean(axis=1) - levels).max()), 0.0)
-    scale = _loaded(levels, WARY * peak + floor) ** -0.5
+    scale = _raised(levels, WARY * peak + floor) ** -0.5
     whitened = inside * scale[:, None]
     best = np.linalg.eigh(whitened @ whitened.conj().T)[1][:, -1]
     return axes @ (best * scale) * np.linalg.norm(best / scale)
@@ -61,12 +61,12 @@ def fit_pole(band: Band, beam: Complexes, start: Floats, random: bool | None) ->
         )
         return Resonance(band, theta, random, initial, cost, information, signal, beam, beam)
 
-    if random:
-        return fitted(start, True)
-    steady = fitted(_steady_start(band, signal, start), False)
     if random is not None:
-        return steady
+        return fitted(start if random else _steady_start(band, signal, start), random)
     loaded = fitted(_loaded_start(start), True)
+    if loaded.width > 3 and loaded.steadiness < 0.3:
+        return loaded
+    steady = fitted(_steady_start(band, signal, start), False)
     return loaded if steady.cost - loaded.cost > _RANDOM_EVIDENCE else steady
 
 
@@ -89,7 +89,7 @@ def aim(resonance: Resonance, loading: float, others: Sequence[Resonance] = ()) 
             level = _NULLING * other.variance(band.bins) @ weight
             scatter += level * np.outer(other.direction, other.direction.conj())
     variances, axes = np.linalg.eigh(scatter)
-    variances = _loaded(
+    variances = _raised(
         variances, loading * levels.max() / power(resonance.beam).sum() + band.known.min()
     )
     beam = axes @ (axes.conj().T @ direction / variances)

@@ -67,7 +67,9 @@ def _is_resolved(pair: list[Resonance], random: bool) -> bool:
     if len(pair) < 2 or any(each.random != random for each in pair):
         return False
     one, other = sorted(pair, key=lambda each: each.centre)
-    if other.centre - one.centre < max(one.width + other.width, 1):
+    # A wandering pole keeps its shape, so decays of unlike shapes may be closer.
+    share = 0.3 if not random and one.likeness(other) < 0.9 else 1.0
+    if other.centre - one.centre < share * max(one.width + other.width, 1):
         return False
     between = np.arange(round(one.centre), round(other.centre) + 1)
     levels = np.sum([each.variance(between) * power(each.direction).sum() for each in pair], axis=0)

@@ -55,6 +55,11 @@ def duty_of(values: Complexes) -> float:
     return min(2.2 * float(evenness), 1.0)  # Steady noise has an evenness of 1/2.
 
 
+def chance_edge(directions: int, count: float) -> float:
+    """The largest eigenvalue that `count` draws give when all directions have a variance of 1."""
+    return (1 + np.sqrt(directions / count)) ** 2
+
+
 def surroundings(window: slice) -> tuple[slice, slice]:
     """The bins that hold a window and its flanks, and the window counted from their start."""
     reach = 5 * (window.stop - window.start) + 36

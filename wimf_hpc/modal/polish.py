@@ -19,22 +19,16 @@ _LEAST_STRENGTH = 15.0
 """The energy, in units of one bin's noise, under which a resonance is dropped."""
 
 
-def transients(resonances: Sequence[Resonance], bins: Integers, samples: int) -> Complexes:
-    """Channels x bins. Their mirror images are `transients(resonances, -bins).conj()`."""
-    directions = np.array([each.direction for each in resonances])
-    return directions.T @ np.array([each.transient(bins, samples) for each in resonances])
-
-
 def polish(
     found: list[Resonance], channels: Channels, fixed: Sequence[Resonance] = ()
 ) -> list[Resonance]:
     """Sweep until no pole moves. A resonance with nothing left to explain is dropped."""
-    settled: dict[int, Resonance] = {}
+    settled: set[Resonance] = set()
     for sweep in range(_SWEEPS):
         found = _untangled(found, channels, fixed)
         done: list[Resonance] = []
         for index, old in enumerate(found):
-            if id(old) in settled:
+            if old in settled:
                 done.append(old)
                 continue
             others = [*done, *found[index + 1 :], *fixed]
@@ -46,31 +40,34 @@ def polish(
                 shift = abs(new.theta - old.theta)[[CENTRE, WIDTH]]
                 is_alone = not any(_are_close(new, other) for other in others)
                 if stands and np.all(shift < (0.5 if is_alone else 0.2) * new.std + 1e-7):
-                    settled[id(new)] = new
-        if len(done) == len(found) and all(id(each) in settled for each in done):
+                    settled.add(new)
+        if len(done) == len(found) and settled.issuperset(done):
             break
         found = done
     return done
 
 
 def _stands(resonance: Resonance, others: list[Resonance]) -> bool:
-    """Whether it rises above the noise, and above the skirts of the others."""
-    levels, bins = power(resonance.history), resonance.band.bins
-    if resonance.random and resonance.width > 2:
-        top = np.flatnonzero(abs(bins - resonance.centre) <= max(resonance.width, 0.75))
-        seen = power(resonance.signal)
-        flank = max(flanks(cumulative(seen), top[0], top[-1] + 1)[::2])
-        skirts = resonance.band.known[top].mean()
-        # Skirts that share a load add up to patterns which the filter can take for a peak.
-        for other in others:
-            if other.instrument is not None:
-                overlap = (
-                    np.vdot(resonance.direction, other.direction) / power(resonance.direction).sum()
-                )
-                skirts += abs(overlap) ** 2 * other.variance(bins[top]).mean()
-        if seen[top].mean() < 1.3 * flank or levels[top].mean() < 2 * skirts:
-            return False
-    return not resonance.is_pulse and bool(np.sum(levels / resonance.noise) > _LEAST_STRENGTH)
+    """Whether it is still a mode, now that the others are allowed for."""
+    if resonance.is_pulse or np.sum(power(resonance.history) / resonance.noise) < _LEAST_STRENGTH:
+        return False
+    return not resonance.random or resonance.width <= 2 or _tops_skirts(resonance, others)
+
+
+def _tops_skirts(resonance: Resonance, others: list[Resonance]) -> bool:
+    """Whether it is a peak of the data themselves, not a gap between peaks that were shaved."""
+    bins, seen = resonance.band.bins, power(resonance.signal)
+    top = np.flatnonzero(abs(bins - resonance.centre) <= resonance.width)
+    flank = max(flanks(cumulative(seen), top[0], top[-1] + 1)[::2])
+    skirts = resonance.band.known[top].mean()
+    # Skirts that share a load add up to patterns which the filter can take for a peak.
+    dual = resonance.direction / power(resonance.direction).sum()
+    for other in others:
+        if other.instrument is not None:
+            skirts += abs(np.vdot(dual, other.direction)) ** 2 * other.variance(bins[top]).mean()
+    return bool(
+        seen[top].mean() > 1.3 * flank and power(resonance.history[top]).mean() > 2 * skirts
+    )
 
 
 def _are_close(one: Resonance, other: Resonance) -> bool:
@@ -80,8 +77,7 @@ def _are_close(one: Resonance, other: Resonance) -> bool:
 def _refit(old: Resonance, others: list[Resonance], channels: Channels, decide: bool) -> Resonance:
     bins = bins_around(old.centre, old.width, *channels.values.shape)
     band = band_among(old, others, channels, bins, old.beam)
-    is_clear = old.random and old.steadiness < 0.2 and old.width > 2
-    new = fit_pole(band, old.beam, old.theta, None if decide and not is_clear else old.random)
+    new = fit_pole(band, old.beam, old.theta, None if decide else old.random)
     if not new.is_plausible:
         return old
     crowding = 1.0 if new.random else old.crowding
@@ -103,12 +99,18 @@ def band_among(
 def without(
     kept: list[Resonance], others: list[Resonance], channels: Channels, bins: Integers
 ) -> Complexes:
+    """The channels without the others' transients, and without any mirror image."""
     values = channels.values[:, bins[0] : bins[-1] + 1].copy()
     if removed := [each for each in others if each.leaks or any(_are_close(each, k) for k in kept)]:
-        values -= transients(removed, bins, channels.samples)
+        values -= _transients(removed, bins, channels.samples)
     if mirrored := [each for each in [*kept, *others] if each.leaks]:
-        values -= transients(mirrored, -bins, channels.samples).conj()
+        values -= _transients(mirrored, -bins, channels.samples).conj()
     return values
+
+
+def _transients(resonances: list[Resonance], bins: Integers, samples: int) -> Complexes:
+    directions = np.array([each.direction for each in resonances])
+    return directions.T @ np.array([each.transient(bins, samples) for each in resonances])
 
 
 def _untangled(

@@ -147,6 +147,11 @@ class Resonance:
         """Whether the transient matters beyond the band."""
         return self.width < 3 or self.steadiness > 0.2
 
+    def likeness(self, other: "Resonance") -> float:
+        """The modal assurance criterion of the two directions."""
+        sizes = power(self.direction).sum() * power(other.direction).sum()
+        return float(abs(np.vdot(self.direction, other.direction)) ** 2 / sizes)
+
     def decay(self, bins: Integers) -> Complexes:
         """The transient near the pole, up to a constant."""
         return self.initial * self._decayed / self._offset(bins)
@@ -165,7 +170,7 @@ class Resonance:
         return load / (self.width**2 + (bins - self.centre) ** 2)
 
     def _offset(self, bins: Integers) -> Complexes:
-        return self.width + 1e-100 + 1j * (bins - self.centre)
+        return np.asarray(self.width + 1e-100 + 1j * (bins - self.centre))
 
     @cached_property
     def _decayed(self) -> complex:

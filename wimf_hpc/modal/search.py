@@ -7,7 +7,7 @@ import numpy as np
 from wimf_hpc.arrays import Complexes
 from wimf_hpc.kernels.resonance import flanks, prominence
 from wimf_hpc.modal.channels import Channels
-from wimf_hpc.modal.evidence import is_echo, judge, least_score
+from wimf_hpc.modal.evidence import Verdict, is_echo, judge, least_score
 from wimf_hpc.modal.fitting import WARY, aim, first_guess, fit_pole
 from wimf_hpc.modal.pairs import as_pair
 from wimf_hpc.modal.peaks import Peak, cumulative, find_peaks, power, surroundings
@@ -16,18 +16,20 @@ from wimf_hpc.modal.resonance import Band, Resonance, bins_around
 
 MOST_MODES = 64
 _ROUNDS = 5
-_PAIR_TRIALS = 3
+_PAIR_TRIALS, _SMALL_CROWD = 3, 10
+"""Broadband records are full of bursts and crowds, and fitting them together is dear."""
 _OVER_CLUTTER, _OVER_CROWD = 5.0, 7.0
+"""Scores against the waves beside a peak. Taking other peaks out lowers those, so more is asked."""
 
 
 def find_resonances(channels: Channels) -> list[Resonance]:
+    """In no particular order."""
     search = _Search(channels)
     for _ in range(_ROUNDS if len(channels.values) else 0):
-        known = list(search.found)
-        polished = polish(search.found, channels) if search.add_peaks() else known
-        is_growing = len(polished) > len(known)
-        search.found = polished if is_growing else known
-        if not is_growing:
+        before = len(search.found)
+        if search.add_peaks():
+            search.found = polish(search.found, channels)
+        if len(search.found) <= before:
             break
     parted = search.found
     for own in search.found:
@@ -42,14 +44,16 @@ class _Search:
         self.found: list[Resonance] = []
         self.refused: list[Peak | Resonance] = []
         """Since the last find, which may have been all that stood in their way."""
+        self.crowd: list[Resonance] = []
+        """Clear peaks that fail only by what stands beside them, which may be each other."""
+        self.left = channels.values
+        """The channels without what has been found."""
         self.pair_trials = _PAIR_TRIALS
 
     def add_peaks(self) -> bool:
         """Scan what the resonances leave. Tells whether there were new ones."""
         before = len(self.found)
-        self.left = self._without(self.found, self.channels.values)
-        self.crowd: list[Resonance] = []
-        """Clear peaks that fail only by what stands beside them, which may be each other."""
+        self.left, self.crowd = self._without(self.found, self.channels.values), []
         for peak in _scan(self.left, self.channels.floor):
             # What a fit leaves next to its pole is judged only once the fit is polished.
             is_waiting = any(_touches(peak, each) for each in self.found[before:])
@@ -57,6 +61,8 @@ class _Search:
                 continue
             if _is_new(peak, self.left, self.found, self.channels.floor):
                 self._try(peak)
+        if 1 < len(self.crowd) <= _SMALL_CROWD:
+            self.crowd = polish(self.crowd, self.channels, self.found)
         if len(self.crowd) > 1:
             self._accept(self._judged(self.crowd, _OVER_CROWD))
         return len(self.found) > before
@@ -70,21 +76,21 @@ class _Search:
         verdict = judge(candidate, self.left, self.channels, self.found)
         if verdict.over_clutter > _OVER_CLUTTER:
             self._accept([replace(candidate, score=verdict.over_noise)])
-        elif not self._try_pair(candidate) and verdict.over_noise:
-            is_known = any(
-                _touches(peak, each) or is_echo(candidate, [each]) for each in self.crowd
-            )
-            if not is_known and (candidate.steadiness > 0.8 or not candidate.is_complex):
-                self.crowd.append(candidate)
+        elif not self._try_pair(candidate) and self._joins_crowd(candidate, verdict):
+            self.crowd.append(candidate)
+
+    def _joins_crowd(self, candidate: Resonance, verdict: Verdict) -> bool:
+        if any(abs(each.centre - candidate.centre) < each.width + 1 for each in self.crowd):
+            return False
+        if candidate.steadiness > 0.6:
+            # The skirts of overlapping decays pass for a burst of noise.
+            return bool(verdict.over_noise) or candidate.duty < 0.6
+        return bool(verdict.over_noise) and not candidate.is_complex
 
     def _try_pair(self, candidate: Resonance) -> bool:
         """Two close decays of one shape, fitted as one, look like a burst of noise."""
-        if (
-            not self.pair_trials
-            or not candidate.random
-            or candidate.duty > 0.6
-            or candidate.is_complex
-        ):
+        is_burst = candidate.random and candidate.duty < 0.6
+        if not is_burst or candidate.is_complex or not self.pair_trials:
             return False
         self.pair_trials -= 1
         pair = self._judged(as_pair(candidate, self.found, self.channels), _OVER_CLUTTER)
@@ -108,7 +114,9 @@ class _Search:
     def _accept(self, resonances: list[Resonance]) -> None:
         for resonance in resonances:
             if len(self.found) < MOST_MODES and not is_echo(resonance, self.found):
-                _take_out(self.left, resonance, self.channels.samples)
+                # Until it is polished, a decay's random part is mostly its neighbours' skirts.
+                is_random = resonance.random and resonance.steadiness < 0.9
+                _take_out(self.left, replace(resonance, random=is_random), self.channels.samples)
                 self.found.append(resonance)
                 self.refused = []
 
@@ -133,12 +141,8 @@ def _touches(peak: Peak, resonance: Resonance) -> bool:
 
 
 def _was_tried(peak: Peak, refused: list[Peak | Resonance]) -> bool:
-    return any(
-        each == peak
-        if isinstance(each, Peak)
-        else _touches(peak, each) and peak.size < 4 * each.width
-        for each in refused
-    )
+    fits = [each for each in refused if isinstance(each, Resonance) and peak.size < 4 * each.width]
+    return peak in refused or any(_touches(peak, each) for each in fits)
 
 
 def _is_new(peak: Peak, left: Complexes, found: list[Resonance], floor: float) -> bool:
@@ -148,7 +152,8 @@ def _is_new(peak: Peak, left: Complexes, found: list[Resonance], floor: float) -
     under = [
         each.direction
         for each in found
-        if each.random and abs(each.centre - peak.centre) < 1.5 * peak.size + 2 * each.width
+        if each.steadiness < 0.9
+        and abs(each.centre - peak.centre) < 1.5 * peak.size + 2 * each.width
     ]
     if len(under) >= len(left):
         return False

@@ -85,11 +85,12 @@ def _levelled(noise: Floats, rms: Floats, dead: Flags, bins: int) -> Floats:
     """Each sensor's noise, but the usual one wherever chance could explain the difference."""
     if dead.all():
         return np.full(len(dead), np.inf)
-    level = np.maximum(noise, 1e-6 * rms)
+    # Far under the signal, the floor is the signal's own leakage and says nothing of the sensor.
+    level = np.maximum(noise, 1e-3 * np.quantile(rms[~dead], 0.8, method="lower"))
     usual = np.median(level[~dead])
     chance = 4 / np.sqrt(min(bins, _FLOOR_BINS))
     level = np.where((level < usual * (1 + chance)) & (level > usual / (1 + chance)), usual, level)
-    return np.where(dead, np.inf, np.maximum(level, 1e-6 * usual))
+    return np.where(dead, np.inf, level)
 
 
 def fill_gaps(record: Record, spatial: Floats) -> None:

@@ -16,8 +16,8 @@ def regress(
 ) -> tuple[Complexes, Floats]:
     """Sensors x modes: the shapes, and the variance of their real and of their imaginary parts.
 
-    This is weighted least squares over the bins near any mode. A Wiener estimate is uncorrelated with
-    its own error, so regression on it is unbiased.
+    This is weighted least squares over the bins near any mode. A Wiener estimate is uncorrelated
+    with its own error, so regression on it is free of shrinkage.
     """
     bins = _bins_near(resonances, spectrum.shape[1])
     design = np.vstack([_regressors(each, bins, channels.samples) for each in resonances])
@@ -29,34 +29,31 @@ def regress(
         weight = 1 / _levels(power(residual).sum(axis=0) + channels.rest[bins] + channels.floor)
     solver, data = _solver(design, weight), np.take(spectrum, bins, axis=1)
     parts = data.view(float) @ solver
+    values = parts.copy().view(complex)
     gains = power(solver).sum(axis=0).reshape(-1, 2).mean(axis=1) / 2
-    noise = []
-    for each in resonances:
-        reach = max(2 * each.width, _BLOCK)
-        near = np.flatnonzero(abs(bins - each.centre) <= reach)
-        near = near[:: max(len(near) // 256, 1)]
-        noise.append(power(data[:, near] - parts @ design[:, near]).mean(axis=1))
-    variance = (np.column_stack(noise) + channels.floor / len(spectrum)) * gains
-    values = np.ascontiguousarray(parts).view(complex)
+    noise = np.empty(values.shape)
     steady = np.repeat([not each.random for each in resonances], 2)
     for index, each in enumerate(resonances):
+        near = np.flatnonzero(abs(bins - each.centre) <= max(2 * each.width, _BLOCK))
+        near = near[:: max(len(near) // 256, 1)]
+        noise[:, index] = power(data[:, near] - parts @ design[:, near]).mean(axis=1)
         if each.instrument is not None:
             own = np.searchsorted(bins, each.band.bins)
-            values[:, index] = (
-                data[:, own] - parts[:, steady] @ design[steady][:, own]
-            ) @ each.instrument
-            variance[:, index] = (noise[index] + channels.floor) * power(each.instrument).sum() / 2
-    return values, variance
+            shaken = data[:, own] - parts[:, steady] @ design[steady][:, own]
+            values[:, index], gains[index] = (
+                shaken @ each.instrument,
+                power(each.instrument).sum() / 2,
+            )
+    return values, (noise + channels.floor / len(spectrum)) * gains
 
 
 def _bins_near(resonances: list[Resonance], count: int) -> Integers:
+    """A transient is known beyond its band, where its skirts still hold some of its energy."""
     used = np.zeros(count, bool)
     for each in resonances:
+        reach = 0 if each.random else 40 * max(each.width, 0)
         used[each.band.span] = True
-        if not each.random:
-            used[
-                max(int(each.centre - 40 * each.width), 1) : int(each.centre + 40 * each.width)
-            ] = True
+        used[max(int(each.centre - reach), 1) : int(each.centre + reach)] = True
     return np.flatnonzero(used)
 
 

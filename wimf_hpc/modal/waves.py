@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats
-from wimf_hpc.kernels.smoothing import ATTENUATION, ROUGHNESS, WAVENUMBER, fit_wave, smooth_wave
+from wimf_hpc.kernels.smoothing import WAVENUMBER, fit_wave, smooth_wave
 from wimf_hpc.modal.peaks import power
 
 _PRICE = 4.0
@@ -87,8 +87,8 @@ def _is_complex(values: Complexes, variance: Floats, places: Floats, k: float) -
 
 def _free_wave(
     values: Complexes, variance: Floats, places: Floats, k: float, parts: int
-) -> tuple[Wave, bool]:
-    """The best wave with open ends, and whether it is an exact sinusoid."""
+) -> tuple[Wave, float]:
+    """The best wave with open ends, and the cost of the best one that is not rough."""
     length = places[-1]
     steps = np.array([0.2 / length, 2.0, 0.3 / length])
 
@@ -103,15 +103,18 @@ def _free_wave(
         found.append(search(rough[0], [1, 1, 1]))
     model, cost = min(found, key=lambda each: each[1])
     shape = smooth_wave(values, variance, places, model)
-    wave = Wave(cost, shape, abs(model[WAVENUMBER]))
-    return wave, model[ROUGHNESS] == _PURE and model[ATTENUATION] == 0
+    return Wave(cost, shape, abs(model[WAVENUMBER])), min(pure[1], found[2][1])
 
 
 def _standing_wave(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
-    wave, is_pure = _free_wave(values + 0j, variance, places, k, 1)
+    wave, exact = _free_wave(values.astype(complex), variance, places, k, 1)
     rivals = [wave, _eigenfunction(values, variance, places, wave.wavenumber)]
-    if not is_pure and np.isfinite(variance).sum() > 6:
-        rivals.append(_bending_wave(values, variance, places, wave.wavenumber))
+    if wave.cost < exact and np.isfinite(variance).sum() > 6:
+        bending = _bending_wave(values, variance, places, wave.wavenumber)
+        rivals.append(bending)
+        # Slight departures favour the rough wave's shape, but not its wavenumber.
+        if bending.cost < 0.1 * exact:
+            rivals[0] = wave._replace(wavenumber=bending.wavenumber)
     return min(rivals, key=lambda each: each.cost)
 
 
@@ -125,7 +128,7 @@ def _eigenfunction(values: Floats, variance: Floats, places: Floats, k: float) -
     best, fitted, cost = _linear_fits(bases[:, None], values, variance)
     # Its rivals have not paid for the precision to which they choose their wavenumber.
     credit = np.log1p(np.sum(values**2 / variance)) / 2
-    return Wave(cost - credit, fitted + 0j, orders[best] * np.pi / length[best])
+    return Wave(cost - credit, fitted.astype(complex), orders[best] * np.pi / length[best])
 
 
 def _bending_wave(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
@@ -139,7 +142,7 @@ def _bending_wave(values: Floats, variance: Floats, places: Floats, k: float) ->
         bases = np.stack([np.cos(angles), np.sin(angles), *near], axis=1)
         best, fitted, cost = _linear_fits(bases, values, variance)
         k, reach = trials[best], reach / 4
-    return Wave(cost, fitted + 0j, k)
+    return Wave(cost, fitted.astype(complex), k)
 
 
 def _travelling(wave: Wave, places: Floats) -> float:
