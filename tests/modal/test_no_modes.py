@@ -23,7 +23,7 @@ NOISES = {
     "trend": lambda rng: noisy(rng, sines(16, [1]) * np.linspace(0, 1, 3000) ** 2, 60),
     "band-passed, few sensors": lambda rng: passed(rng, 5),
     "band-passed, many sensors": lambda rng: passed(rng, 32),
-    "band-passed in one shape": lambda rng: noisy(rng, sines(16, [2]) * passed(rng, 1), 40),
+    "red, few samples": lambda rng: red(rng, (199, 500), 0.9),
     "spiky": lambda rng: rng.standard_t(2, (16, 6000)),
     "bursts": lambda rng: rng.standard_normal((16, 6000)) * (0.02 + (np.arange(6000) % 2500 < 150)),
     "zeros": lambda rng: np.zeros((8, 500)),

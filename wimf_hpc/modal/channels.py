@@ -9,7 +9,6 @@ from wimf_hpc.modal.peaks import Peak, chance_edge, find_peaks, neighbour_produc
 FEW_SENSORS = 10
 """Up to this many, every direction is a channel."""
 _MOST_PEAKS = 24
-_THRESHOLD = 5.6
 _GROUP = 4
 """Neighbouring cosines that together hold a wave of any phase."""
 
@@ -76,7 +75,8 @@ def _missed_directions(rest: Floats, floor: float) -> Floats:
     pairs = np.add.reduceat(each, np.arange(0, len(each), _GROUP // 2))
     rows = np.vstack([pairs[:-1] + pairs[1:], pairs.sum(axis=0)])
     dof = np.append(np.full(len(rows) - 1, _GROUP), len(each))
-    peaks = find_peaks(rows, dof, floor, _THRESHOLD, _MOST_PEAKS)
+    threshold = np.sqrt(2 * np.log(rows.size)) + 0.9
+    peaks = find_peaks(rows, dof, floor, threshold, _MOST_PEAKS)
     shapes = [_shape_at(waves, peak, peak.row == len(rows) - 1) for peak in peaks]
     return idct(np.hstack(shapes), axis=0, norm="ortho") if shapes else np.empty((len(rest), 0))
 

@@ -18,6 +18,7 @@ from wimf_hpc.modal.sensors import spectrum_of
 from wimf_hpc.modal.shapes import regress
 
 _FEWEST_SAMPLES = 32
+_SHAPE_EVIDENCE = 12.0
 
 
 def identify(
@@ -105,11 +106,12 @@ def _is_tone(resonance: Resonance) -> bool:
 
 
 def _in_space(values: Complexes, variance: Floats, level: Floats, layout: Layout) -> dict[str, Any]:
-    """Nothing, if the regression has left the mode no shape of its own."""
+    """Nothing, if noise alone explains the shape about as well as any wave does."""
     live = np.isfinite(variance)
     values = values * np.exp(-0.5j * np.angle(np.sum(values**2 / variance)))
     shape, waves = layout.smooth(values, variance, level)
-    if np.sum(power(shape) / variance) < 10:
+    unexplained = sum(wave.cost for wave in waves)
+    if np.sum(power(values) / variance) / 2 - unexplained < _SHAPE_EVIDENCE or not shape.any():
         return {}
     raw = np.where(live, values, shape)
     # The first large value is made positive: the largest would flip between equal lobes.

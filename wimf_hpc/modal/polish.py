@@ -60,10 +60,11 @@ def _tops_skirts(resonance: Resonance, others: list[Resonance]) -> bool:
     top = np.flatnonzero(abs(bins - resonance.centre) <= resonance.width)
     flank = max(flanks(cumulative(seen), top[0], top[-1] + 1)[::2])
     skirts = resonance.band.known[top].mean()
-    # Skirts that share a load add up to patterns which the filter can take for a peak.
+    # Skirts that share a load add up to patterns which the filter can take for a peak, and a
+    # broad fit can live on what leaks from narrower peaks.
     dual = resonance.direction / power(resonance.direction).sum()
     for other in others:
-        if other.instrument is not None:
+        if other.instrument is not None or 3 * other.width < resonance.width:
             skirts += abs(np.vdot(dual, other.direction)) ** 2 * other.variance(bins[top]).mean()
     return bool(
         seen[top].mean() > 1.3 * flank and power(resonance.history[top]).mean() > 2 * skirts

@@ -36,7 +36,12 @@ def regress(
     for index, each in enumerate(resonances):
         near = np.flatnonzero(abs(bins - each.centre) <= max(2 * each.width, _BLOCK))
         near = near[:: max(len(near) // 256, 1)]
-        noise[:, index] = power(data[:, near] - parts @ design[:, near]).mean(axis=1)
+        misfit = power(data[:, near] - parts @ design[:, near])
+        # In coloured noise the level at the peak itself can be the higher one.
+        levels, top = misfit.sum(axis=0), abs(bins[near] - each.centre) <= max(2 * each.width, 4)
+        noise[:, index] = misfit.mean(axis=1) * max(
+            levels[top].mean() / (levels.mean() + 1e-300), 1
+        )
         if each.instrument is not None:
             own = np.searchsorted(bins, each.band.bins)
             shaken = data[:, own] - parts[:, steady] @ design[steady][:, own]

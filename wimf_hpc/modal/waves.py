@@ -41,6 +41,9 @@ def fit_segment(values: Complexes, variance: Floats, positions: Floats) -> Wave:
     k = _strongest_wavenumber(values, variance, places)
     if _is_complex(values, variance, places, k):
         wave = _free_wave(values, variance, places, k, 2)[0]
+        if np.sum(values.imag**2) < 0.01 * np.sum(values.real**2):
+            standing = _standing_wave(values.real, variance, places, k)
+            wave = wave._replace(wavenumber=standing.wavenumber)
         wave = wave._replace(travelling=_travelling(wave, places))
     else:
         wave = _standing_wave(values.real, variance, places, k)
