@@ -6,8 +6,9 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
 # Exit code 3 is the alarm: the simulated bridge is damaged on purpose.
 demo: .venv/has-package
-	$(BIN)/wimf-hpc simulate bridge -o demo/bridge.zarr --overwrite --damage 0.1
-	$(BIN)/wimf-hpc process demo/bridge.zarr --overwrite
+	rm -rf demo/bridge.*
+	$(BIN)/wimf-hpc simulate bridge -o demo/bridge.zarr --damage 0.1 --fault gain --fault-sensor 50
+	$(BIN)/wimf-hpc process demo/bridge.zarr --job jobs/bridge.toml
 	$(BIN)/wimf-hpc nightly jobs/bridge.toml --archive demo/bridge.zarr || [ $$? -eq 3 ]
 
 # The kernels are compiled first, so that the test processes do not each do it.
