@@ -16,15 +16,13 @@ from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered and fused so that they vectorise. NaN and infinity keep their meaning.
+# Multiply-adds may fuse, but sums keep their order. A called kernel is compiled in several copies,
+# and if they summed differently, a process that compiles would differ from later ones.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": {"contract", "reassoc", "nsz"},
+    "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
-    # Otherwise a called kernel exists in copies with differently ordered sums, and the process
-    # that compiles gets other last digits than those that load the cache.
-    "forceinline": True,
 }
 _folders_in_use: set[Path | None] = set()
 
@@ -69,7 +67,9 @@ def is_cached() -> bool:
 
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache the code wherever that is possible."""
-    called: list[Any] = [value.py_func for value in function.__globals__.values() if is_jitted(value)]
+    called: list[Any] = [
+        value.py_func for value in function.__globals__.values() if is_jitted(value)
+    ]
     folder = _cache_folder(frozenset(map(inspect.getfile, [function, *called])))
     _folders_in_use.add(folder)
     config: Any = numba.config

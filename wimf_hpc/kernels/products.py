@@ -6,7 +6,7 @@ import numpy as np
 
 from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.kernels.options import kernel
-from wimf_hpc.kernels.simd import WIDTH, load, store
+from wimf_hpc.kernels.simd import WIDTH, load, splat, store
 
 _CACHED_ROWS = 2048
 
@@ -41,10 +41,12 @@ def add_scaled(target: Floats, weight: float, term: Floats) -> None:
 
 @kernel
 def inner(a: Floats, b: Floats) -> float:
-    flat_a, flat_b, total = a.reshape(-1), b.reshape(-1), 0.0
-    for i in range(flat_a.size):
-        total += flat_a[i] * flat_b[i]
-    return total
+    flat_a, flat_b = a.reshape(-1), b.reshape(-1)
+    total, lanes = splat(0.0), np.empty(WIDTH)
+    for i in range(0, flat_a.size, WIDTH):
+        total = total + load(flat_a, 0, i) * load(flat_b, 0, i)
+    store(lanes, 0, 0, total)
+    return lanes.sum()
 
 
 @kernel
@@ -82,12 +84,32 @@ def _thin_product(a: Floats, v: Floats) -> Floats:
 
 
 @kernel
+def _transposed_product(a: Floats, v: Floats) -> Floats:
+    """a.T @ v for a v of few columns, six rows of a at a time."""
+    rows, lanes = v.shape
+    out, padded = np.zeros((a.shape[1], lanes)), np.zeros((rows + 5, lanes))
+    add_scaled(padded[:rows], 1.0, v)
+    last = rows - 1
+    for j in range(0, rows, 6):
+        a0, a1, a2 = a[j], a[min(j + 1, last)], a[min(j + 2, last)]
+        a3, a4, a5 = a[min(j + 3, last)], a[min(j + 4, last)], a[min(j + 5, last)]
+        for k in range(0, lanes, WIDTH):
+            v0, v1, v2 = load(padded, j, k), load(padded, j + 1, k), load(padded, j + 2, k)
+            v3, v4, v5 = load(padded, j + 3, k), load(padded, j + 4, k), load(padded, j + 5, k)
+            for i in range(len(a0)):
+                total = load(out, i, k) + a0[i] * v0 + a1[i] * v1 + a2[i] * v2
+                store(out, i, k, total + a3[i] * v3 + a4[i] * v4 + a5[i] * v5)
+    return out
+
+
+@kernel
 def multiply(matrix: Symmetric, v: Floats) -> Floats:
     scaled = scale_rows(matrix.scale, v)
     out = _thin_product(matrix.dense, scaled) if matrix.dense.size else np.zeros(v.shape)
-    for left, right in ((matrix.root, matrix.root), (matrix.left, matrix.right)):
-        if left.size:
-            add_scaled(out, 1.0, np.dot(left, np.dot(right.T, scaled)))
+    if matrix.root.size:
+        add_scaled(out, 1.0, _thin_product(matrix.root, _transposed_product(matrix.root, scaled)))
+    if matrix.left.size:
+        add_scaled(out, 1.0, np.dot(matrix.left, np.dot(matrix.right.T, scaled)))
     if matrix.shift:
         add_scaled(out, matrix.shift, scaled)
     return scale_rows(matrix.scale, out)
