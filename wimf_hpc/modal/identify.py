@@ -11,7 +11,7 @@ from wimf_hpc.modal.dispersion import phase_velocity
 from wimf_hpc.modal.evidence import LEAST_SCORE
 from wimf_hpc.modal.layout import Layout
 from wimf_hpc.modal.peaks import power
-from wimf_hpc.modal.resonance import Resonance
+from wimf_hpc.modal.resonance import LEAST_DAMPING, Resonance
 from wimf_hpc.modal.result import Modes
 from wimf_hpc.modal.search import find_resonances
 from wimf_hpc.modal.sensors import spectrum_of
@@ -95,14 +95,14 @@ def _in_time(resonance: Resonance, samples: int, dt: float) -> dict[str, Any]:
 
 
 def _is_tone(resonance: Resonance) -> bool:
-    """Steady within its error, or a line of steady strength whose frequency wanders a little."""
+    """Steady within its error, or a line that wanders a little, the more so if its strength holds."""
     width, doubt = resonance.width, resonance.std[1]
     if not resonance.random:
         return bool(abs(width) < max(3.5 * doubt, 0.01) and width < 0.5)
     envelope = abs(np.fft.ifft(resonance.history))
     envelope = envelope[len(envelope) // 10 : -len(envelope) // 10]
-    is_sharp = width + 2 * doubt < 2e-3 * resonance.centre
-    return bool(is_sharp and envelope.std() < 0.2 * envelope.mean())
+    damping = (width + 2 * doubt) / resonance.centre
+    return bool(damping < (2e-3 if envelope.std() < 0.2 * envelope.mean() else LEAST_DAMPING))
 
 
 def _in_space(values: Complexes, variance: Floats, level: Floats, layout: Layout) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from wimf_hpc.modal.decays import fit_together
 from wimf_hpc.modal.fitting import fit_pole
 from wimf_hpc.modal.peaks import power, quartiles
 from wimf_hpc.modal.polish import band_among, polish, without
-from wimf_hpc.modal.resonance import Resonance
+from wimf_hpc.modal.resonance import LEAST_DAMPING, Resonance
 
 _EVIDENCE = 14.0
 """The log-likelihood that a pair must gain."""
@@ -41,7 +41,7 @@ def _starts(
         for members in tries:
             if decays := fit_together(members, values, bins):
                 yield decays
-    if own.width > 1 and own.duty > 0.6 and _misfit(own) > _MISFIT:
+    if own.width > max(1, LEAST_DAMPING * own.centre) and own.duty > 0.6 and _misfit(own) > _MISFIT:
         yield halves
 
 

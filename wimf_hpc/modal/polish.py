@@ -66,9 +66,10 @@ def _tops_skirts(resonance: Resonance, others: list[Resonance]) -> bool:
     for other in others:
         if other.instrument is not None or 3 * other.width < resonance.width:
             skirts += abs(np.vdot(dual, other.direction)) ** 2 * other.variance(bins[top]).mean()
-    return bool(
-        seen[top].mean() > 1.3 * flank and power(resonance.history[top]).mean() > 2 * skirts
-    )
+    # Noise has a level that is well known; a neighbour's far skirt is only extrapolated.
+    least = 2.5 if skirts > 0.25 * resonance.noise[top].mean() else 1.3
+    own = power(resonance.history[top]).mean()
+    return bool(seen[top].mean() > least * flank and own > 2 * skirts)
 
 
 def _are_close(one: Resonance, other: Resonance) -> bool:
@@ -102,9 +103,23 @@ def without(
 ) -> Complexes:
     """The channels without the others' transients, and without any mirror image."""
     values = channels.values[:, bins[0] : bins[-1] + 1].copy()
-    if removed := [each for each in others if each.leaks or any(_are_close(each, k) for k in kept)]:
+    faint = 0.01 * min(each.noise.min() for each in kept)
+
+    def reaches(each: Resonance, distance: float) -> bool:
+        return each.leaks and each.leakage > faint * distance**2
+
+    if removed := [
+        each
+        for each in others
+        if reaches(each, max(bins[0] - each.centre, each.centre - bins[-1], 0))
+        or any(_are_close(each, own) for own in kept)
+    ]:
         values -= _transients(removed, bins, channels.samples)
-    if mirrored := [each for each in [*kept, *others] if each.leaks]:
+    if mirrored := [
+        each
+        for each in [*kept, *others]
+        if reaches(each, min(bins[0] + each.centre, channels.samples - bins[-1] - each.centre))
+    ]:
         values -= _transients(mirrored, -bins, channels.samples).conj()
     return values
 

@@ -12,6 +12,8 @@ from wimf_hpc.arrays import Complexes, Floats, Integers
 from wimf_hpc.kernels.resonance import CENTRE, LOAD, LOAD_SLOPE, NOISE, NOISE_SLOPE, WIDTH
 from wimf_hpc.modal.peaks import duty_of, power
 
+LEAST_DAMPING = 5e-4
+"""A random line that is sharper than this is a wandering tone."""
 MOST_DAMPING = 0.2
 MOST_TRAVELLING_DAMPING = 0.065
 """A travelling wave that dies within a few cycles is a pulse."""
@@ -146,6 +148,11 @@ class Resonance:
     def leaks(self) -> bool:
         """Whether the transient matters beyond the band."""
         return self.width < 3 or self.steadiness > 0.2
+
+    @cached_property
+    def leakage(self) -> float:
+        """The transient's power far from the pole, times the squared distance."""
+        return float(abs(self.initial * self._decayed) ** 2 * power(self.direction).sum())
 
     def likeness(self, other: "Resonance") -> float:
         """The modal assurance criterion of the two directions."""

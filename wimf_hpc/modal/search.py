@@ -201,5 +201,6 @@ def _take_out(values: Complexes, resonance: Resonance, samples: int) -> None:
         block -= np.outer(resonance.direction, resonance.decay(resonance.band.bins))
     if resonance.random:
         load, noise = resonance.load, resonance.noise
-        kept = np.sqrt(np.minimum((noise + min(load[0], load[-1])) / (load + noise), 1))
+        ends = load[0] * (load[-1] / load[0]) ** np.linspace(0, 1, len(load))
+        kept = np.sqrt(np.minimum((noise + ends) / (load + noise), 1))
         block -= np.outer(resonance.direction, (1 - kept) * (resonance.beam.conj() @ block))
