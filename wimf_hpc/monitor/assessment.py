@@ -87,7 +87,7 @@ def assess_history(
         verdict = Verdict(Status.NO_BASELINE, "No baseline, so nothing is judged", [advice])
     elif judgement is None:
         progress = (
-            f"The baseline {baseline.period} is too short so far: it has "
+            f"The baseline ({baseline.period}) is too short so far: it has "
             f"{counted(len(baseline.rows))}. Nothing is judged until it is complete."
         )
         verdict = Verdict(Status.LEARNING, "Still learning the baseline", [progress])

@@ -84,7 +84,7 @@ def _select(history: History, period: str) -> tuple[Integers, bool]:
     waiting = not complete or (history.status[inside] == "pending").any()
     if len(rows) < MIN_BASELINE and not waiting:
         raise InputError(
-            f"The baseline {period} is too short: it has {len(rows)} usable measurements, and "
+            f"The baseline ({period}) is too short: it has {len(rows)} usable measurements, and "
             f"needs at least {MIN_BASELINE}, better 60. The results run from {history.label(0)} "
             f"to {history.label(len(history) - 1)}."
         )

@@ -1,6 +1,6 @@
 """What was found in each measurement, in words."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any
 
@@ -46,8 +46,7 @@ class Finding:
         return self.state in (State.ALARM, State.SENSOR_FAULT, State.NORMAL)
 
     def as_dict(self) -> dict[str, Any]:
-        faults = [fault._asdict() for fault in self.sensor_faults]
-        return {**vars(self), "alarm": self.alarm, "sensor_faults": faults}
+        return {**asdict(self), "alarm": self.alarm}
 
 
 def place(history: History, position: float) -> str:

@@ -1,6 +1,6 @@
 """Find the sensors that have failed or drifted, so that the structure is judged without them."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,8 @@ SMALLEST_DRIFT = 0.03
 MAX_ROUNDS = 12
 
 
-class SensorFault(NamedTuple):
+@dataclass(frozen=True)
+class SensorFault:
     sensor: int
     """Its number in the archive, counted from 1."""
     index: int
