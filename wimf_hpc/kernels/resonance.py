@@ -219,7 +219,9 @@ def scan_row(power: Floats, most_dof: float, floor: float, threshold: float) -> 
     dof = min(max((bins / scatter - 1) / 2, 1.0), most_dof)
     found, count, size = np.empty((4 * bins, 3)), 0, 1
     while 3 * size < bins:
-        least = 1 + threshold / np.sqrt(size * dof) + threshold**2 / (3 * size * dof)
+        # There are fewer wide windows, and so fewer chances for noise.
+        bar = np.sqrt(max(threshold**2 - 2 * np.log(size), 9.0))
+        least = 1 + bar / np.sqrt(size * dof) + bar**2 / (3 * size * dof)
         span = max(2 * size, 16)
         for start in range(max(3, size), bins - size, max(1, size // 2)):
             level = (sums[start + size] - sums[start]) / size
@@ -234,7 +236,7 @@ def scan_row(power: Floats, most_dof: float, floor: float, threshold: float) -> 
             sides = flanks(sums, start, start + size)
             if level > least * max(sides[0], sides[2]):
                 score = prominence(level, size, sides, dof)
-                if score > threshold:
+                if score > bar:
                     found[count, 0], found[count, 1], found[count, 2] = start, start + size, score
                     count += 1
         size *= 2

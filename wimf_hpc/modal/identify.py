@@ -18,7 +18,7 @@ from wimf_hpc.modal.sensors import spectrum_of
 from wimf_hpc.modal.shapes import regress
 
 _FEWEST_SAMPLES = 32
-_SHAPE_EVIDENCE = 12.0
+_SHAPE_EVIDENCE = 10.0
 
 
 def identify(
@@ -95,7 +95,7 @@ def _in_time(resonance: Resonance, samples: int, dt: float) -> dict[str, Any]:
 
 
 def _is_tone(resonance: Resonance) -> bool:
-    """Steady within its error, or a line that wanders a little, the more so if its strength holds."""
+    """Steady within error, or a line that wanders a little (more, if its strength holds)."""
     width, doubt = resonance.width, resonance.std[1]
     if not resonance.random:
         return bool(abs(width) < max(3.5 * doubt, 0.01) and width < 0.5)
@@ -106,11 +106,12 @@ def _is_tone(resonance: Resonance) -> bool:
 
 
 def _in_space(values: Complexes, variance: Floats, level: Floats, layout: Layout) -> dict[str, Any]:
-    """Nothing, if noise alone explains the shape about as well as any wave does."""
+    """Nothing, if noise alone explains the shape as well as any wave."""
     live = np.isfinite(variance)
     values = values * np.exp(-0.5j * np.angle(np.sum(values**2 / variance)))
     shape, waves = layout.smooth(values, variance, level)
-    unexplained = sum(wave.cost for wave in waves)
+    # Each segment has had its pick of about as many wavenumbers as it has sensors.
+    unexplained = sum(wave.cost + np.log1p(len(wave.shape)) for wave in waves)
     if np.sum(power(values) / variance) / 2 - unexplained < _SHAPE_EVIDENCE or not shape.any():
         return {}
     raw = np.where(live, values, shape)

@@ -7,5 +7,5 @@ def memory_needed(sensors: int, samples: int, itemsize: int, components: int = 3
     """Peak bytes of `analyse`, the measurement itself included."""
     data = sensors * samples
     channels = min(sensors, components + 48)
-    modal = data * (itemsize + 32) + 32 * samples * channels
+    modal = data * (itemsize + 40) + 32 * samples * channels
     return max(limits.memory_needed(sensors, samples, itemsize, components) + 16 * data, modal)

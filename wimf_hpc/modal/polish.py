@@ -15,7 +15,7 @@ from wimf_hpc.modal.peaks import cumulative, power
 from wimf_hpc.modal.resonance import Band, Resonance, bins_around
 
 _SWEEPS = 10
-_LEAST_STRENGTH = 15.0
+_LEAST_STRENGTH = 25.0
 """The energy, in units of one bin's noise, under which a resonance is dropped."""
 
 
@@ -28,18 +28,18 @@ def polish(
         found = _untangled(found, channels, fixed)
         done: list[Resonance] = []
         for index, old in enumerate(found):
-            if old in settled:
+            others = [*done, *found[index + 1 :], *fixed]
+            close = [other for other in others if other not in fixed and _are_close(old, other)]
+            if settled.issuperset([old, *close]):
                 done.append(old)
                 continue
-            others = [*done, *found[index + 1 :], *fixed]
             new = _refit(old, others, channels, decide=sweep < 3)
             # A first estimate among strong neighbours can be poor, so it gets some sweeps' grace.
             stands = _stands(new, others)
             if (stands or (sweep < 3 and new.width > 2)) and not is_echo(new, done):
                 done.append(new)
                 shift = abs(new.theta - old.theta)[[CENTRE, WIDTH]]
-                is_alone = not any(_are_close(new, other) for other in others)
-                if stands and np.all(shift < (0.5 if is_alone else 0.2) * new.std + 1e-7):
+                if stands and np.all(shift < (0.2 if close else 0.5) * new.std + 1e-7):
                     settled.add(new)
         if len(done) == len(found) and settled.issuperset(done):
             break

@@ -112,7 +112,7 @@ def _free_wave(
 def _standing_wave(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
     wave, exact = _free_wave(values.astype(complex), variance, places, k, 1)
     rivals = [wave, _eigenfunction(values, variance, places, wave.wavenumber)]
-    if wave.cost < exact and np.isfinite(variance).sum() > 6:
+    if wave.cost < rivals[1].cost and np.isfinite(variance).sum() > 6:
         bending = _bending_wave(values, variance, places, wave.wavenumber)
         rivals.append(bending)
         # Slight departures favour the rough wave's shape, but not its wavenumber.
