@@ -51,10 +51,10 @@ class Run:
     """The largest sum of resident sizes over the command's processes; 0 if not watched."""
 
 
-def run_command(*arguments, watch_memory=False):
+def run_command(*arguments, watch_memory=False, program=WIMF):
     with tempfile.TemporaryFile("w+") as output:
         start, peak = time.perf_counter(), 0
-        command = subprocess.Popen([*WIMF, *map(str, arguments)], stdout=output, stderr=output)
+        command = subprocess.Popen([*program, *map(str, arguments)], stdout=output, stderr=output)
         while watch_memory and command.poll() is None:
             with contextlib.suppress(psutil.Error):
                 parent = psutil.Process(command.pid)

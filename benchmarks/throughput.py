@@ -4,19 +4,41 @@ python -m benchmarks.throughput [--count 400]
 """
 
 import argparse
+import json
 import os
+import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.runs import run_command, write_archive
-from wimf_hpc import Settings
-from wimf_hpc.batch.plan import open_source
+from benchmarks.runs import WIMF, run_command, write_archive
 from wimf_hpc.store.results import open_results
 
 SHAPE = (110, 4000)
+
+
+# The command itself, with a clock on the threads that read and solve. Timing those in a second run
+# would put the machine's drift into a small difference of large numbers.
+CLOCKED = """
+import atexit, json, pathlib, sys, time
+from wimf_hpc.batch import partition
+from wimf_hpc.cli.main import main
+
+spent, record = {"solved_row": [], "_read": []}, pathlib.Path(sys.argv.pop(1))
+
+def clocked(function):
+    def call(*arguments):
+        start = time.thread_time()
+        result = function(*arguments)
+        spent[function.__name__].append(time.thread_time() - start)
+        return result
+    return call
+
+partition.solved_row, partition._read = clocked(partition.solved_row), clocked(partition._read)
+atexit.register(lambda: record.write_text(json.dumps(spent)))
+main()
+"""
 
 
 @dataclass(frozen=True)
@@ -43,39 +65,21 @@ def throughput(count=400):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         run_command("process", write_archive(folder / "warm.zarr", 2, *SHAPE), "--workers=1")
-        archive = write_archive(folder / "archive.zarr", count, *SHAPE)
-        seconds = [_timed_run(archive, folder / f"{n}.wimf.zarr", n) for n in (1, 2)]
-        with _on_cores(1):
-            return Throughput(*seconds, *_bare_loop(Settings(archive=archive)))
+        archive, record = write_archive(folder / "archive.zarr", count, *SHAPE), folder / "spent"
+        one = _timed_run(archive, 1, [sys.executable, "-c", CLOCKED, record])
+        two = _timed_run(archive, 2, WIMF)
+        # The first call loads the kernels, which is overhead.
+        numerics, reading = (sum(calls[1:]) for calls in json.loads(record.read_text()).values())
+        return Throughput(one, two, numerics, reading)
 
 
-def _timed_run(archive, results, workers):
+def _timed_run(archive, workers, program):
+    results = archive.with_name(f"{workers}.wimf.zarr")
     with _on_cores(workers):
-        run = run_command("process", archive, "-o", results, "--workers", workers)
+        run = run_command("process", archive, "-o", results, "--workers", workers, program=program)
     if not (open_results(results).status.values == "certified").all():
         raise RuntimeError("Not every measurement was certified.")
     return run.seconds
-
-
-def _bare_loop(settings):
-    """Seconds in the numerics and in reading, with nothing around them."""
-    from threadpoolctl import threadpool_limits
-
-    from wimf_hpc.modal import analyse
-
-    source, numerics, reading = open_source(settings), 0.0, 0.0
-    with threadpool_limits(1):
-        for index in [0, *range(len(source.archive))]:
-            start = time.perf_counter()
-            y = source.read(index)
-            read = time.perf_counter()
-            analyse(
-                y, source.dx, source.dt, positions=source.positions, solving=settings, threads=1
-            )
-            if index == 0:  # The first call loads the kernels, which is overhead.
-                numerics = reading = 0.0
-            numerics, reading = numerics + time.perf_counter() - read, reading + read - start
-    return numerics, reading
 
 
 @contextmanager

@@ -24,7 +24,12 @@ def batch():
     detail = f"one worker {duration(found.one_worker)} / two {duration(found.two_workers)}"
     yield Row("`process`, 400 measurements of 110 x 4000", detail, found.speedup, at_least=1.7)
     detail = f"numerics {duration(found.numerics)}, reading {duration(found.reading)}"
-    yield Row("its share of time outside those", detail, found.overhead, at_most=0.15)
+    yield Row(
+        "one worker's share of time outside reading and numerics",
+        detail,
+        found.overhead,
+        at_most=0.15,
+    )
 
 
 def startup():

@@ -65,9 +65,10 @@ def modes():
         seconds, theirs = side_by_side(ours, partial(svd, beam.y), repeats=11)
         work = f"`find_modes`, {support} beam 64 x 12000, 0 dB"
         yield against(work, seconds, theirs, "SVD", at_most=4)
-        (ssi,) = side_by_side(partial(run_ssi, beam.y, beam.dt), repeats=3)
-        detail = f"{duration(ssi)} / `find_modes` {duration(seconds)}"
-        yield Row("pyOMA2's SSI on the same", detail, ssi / seconds, at_least=25)
+        for rows in (20, 40):
+            (ssi,) = side_by_side(partial(run_ssi, beam.y, beam.dt, rows), repeats=1)
+            detail = f"{duration(ssi)} / `find_modes` {duration(seconds)}"
+            yield Row(f"pyOMA2's SSI on it, {rows} block rows", detail, ssi / seconds, at_least=25)
 
 
 def records():

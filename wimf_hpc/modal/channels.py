@@ -1,10 +1,12 @@
 """The few spatial directions in which modes are sought."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.fft import dct, idct
 
 from wimf_hpc.arrays import Complexes, Flags, Floats
-from wimf_hpc.modal.peaks import Peak, chance_edge, find_peaks, neighbour_products, power
+from wimf_hpc.kernels.spectra import column_products
+from wimf_hpc.modal.peaks import Peak, chance_edge, find_peaks, power
 
 FEW_SENSORS = 10
 """Up to this many, every direction is a channel."""
@@ -21,7 +23,7 @@ class Channels:
     """
 
     def __init__(self, spectrum: Complexes, samples: int, span: Floats, live: Flags) -> None:
-        total, parts = power(spectrum).sum(axis=0), spectrum.view(float)
+        (total, products), parts = column_products(spectrum), spectrum.view(float)
         self.floor = 1e-12 * float(total.max()) + 1e-100
         """Power below this is rounding error, or the misfit of a noise-free record."""
         self.sensors, self.samples = int(live.sum()), samples
@@ -33,16 +35,19 @@ class Channels:
         basis = _signal_basis(parts, span, total.sum(), self.sensors)
         values = basis.T @ parts
         if len(values) < self.sensors:
-            missed = _missed_directions(parts - basis @ values, self.floor) * live[:, None]
+            rest = basis @ values
+            rest = np.subtract(parts, rest, out=rest).astype(np.float32)
+            missed = _missed_directions(rest, self.floor) * live[:, None]
             missed = _orthonormal(missed - basis @ (basis.T @ missed))[
                 :, : self.sensors - len(values)
             ]
             values = np.vstack([values, missed.T @ parts])
         self.values: Complexes = values.view(complex)
         """Channels x bins."""
-        self.rest: Floats = np.maximum(total - power(self.values).sum(axis=0), 0)
+        own_total, own_products = column_products(self.values)
+        self.rest: Floats = np.maximum(total - own_total, 0)
         """The power in each bin that is in no channel."""
-        self.rest_products = neighbour_products(spectrum) - neighbour_products(self.values)
+        self.rest_products = products - own_products
 
 
 def _orthonormal(columns: Floats) -> Floats:
@@ -68,11 +73,12 @@ def _signal_basis(parts: Floats, span: Floats, energy: float, sensors: int) -> F
     return np.linalg.qr(basis)[0]
 
 
-def _missed_directions(rest: Floats, floor: float) -> Floats:
+def _missed_directions(rest: NDArray[np.float32], floor: float) -> Floats:
     """The shapes of the peaks in the rest's power, taken by wavenumber and as a whole."""
-    waves = dct(rest.astype(np.float32), axis=0, norm="ortho", overwrite_x=True).view(np.complex64)
+    waves = dct(rest, axis=0, norm="ortho", overwrite_x=True).view(np.complex64)
     each = power(waves)
-    pairs = np.add.reduceat(each, np.arange(0, len(each), _GROUP // 2))
+    pairs = each[::2].copy()
+    pairs[: len(each) // 2] += each[1::2]
     rows = np.vstack([pairs[:-1] + pairs[1:], pairs.sum(axis=0)])
     dof = np.append(np.full(len(rows) - 1, _GROUP), len(each))
     threshold = np.sqrt(2 * np.log(rows.size)) + 0.9

@@ -6,12 +6,12 @@ import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats
 from wimf_hpc.kernels.resonance import flanks, prominence
+from wimf_hpc.kernels.spectra import column_products
 from wimf_hpc.modal.channels import Channels
 from wimf_hpc.modal.peaks import (
     chance_edge,
     cumulative,
     duty_of,
-    neighbour_products,
     power,
     surroundings,
 )
@@ -145,7 +145,10 @@ def _over_clutter(view: _View, found: list[Resonance]) -> float:
     metric = (axes / np.sqrt(1 + abs(levels))).conj().T
     values = metric @ view.values
     total = power(values).sum(axis=0) + channels.rest[view.span]
-    coherent = abs(neighbour_products(values) + channels.rest_products[view.span][: len(total) - 1])
+    coherent = abs(
+        column_products(np.ascontiguousarray(values))[1]
+        + channels.rest_products[view.span][: len(total) - 1]
+    )
     chance = min(1.1 / np.sqrt(channels.sensors), 0.7)
     clutter = (coherent - chance * np.sqrt(total[1:] * total[:-1])) / (0.8 * (1 - chance))
     gain = power(metric @ direction).sum()

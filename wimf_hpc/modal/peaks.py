@@ -31,11 +31,6 @@ def power(values: NDArray[Any]) -> Floats:
     return values.real**2 + values.imag**2
 
 
-def neighbour_products(values: Complexes) -> Complexes:
-    """The inner product of each column with the next."""
-    return np.einsum("ij,ij->j", values[:, :-1].conj(), values[:, 1:])
-
-
 def cumulative(values: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(values)])
 

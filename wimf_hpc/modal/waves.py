@@ -18,6 +18,16 @@ _PRICE = 4.0
 """The log-evidence that roughness and attenuation must each gain to be admitted."""
 _PURE = -200.0
 """The log-roughness of an exact wave."""
+# How far beyond its sensor a fixed and a free end lie, and the log-evidence that this must gain:
+# as in the factorization, with sensors in the middles of equal cells, and with sensors on the ends.
+_LAYOUTS = ((1.0, 0.5, 0.0), (0.5, 0.5, 3.0), (0.0, 0.0, 2.0))
+_ENDS = np.array(
+    [
+        (beyond[left], beyond[right], left / 2, right / 2, price)
+        for *beyond, price in _LAYOUTS
+        for left, right in product((0, 1), repeat=2)
+    ]
+).T
 
 
 class Wave(NamedTuple):
@@ -64,7 +74,9 @@ def _strongest_wavenumber(values: Complexes, variance: Floats, places: Floats) -
     return float(np.pi * (np.argmax(folded) + 1) / count)
 
 
-def _linear_fits(bases: Floats, values: Floats, variance: Floats) -> tuple[int, Floats, float]:
+def _linear_fits(
+    bases: Floats, values: Floats, variance: Floats, price: Floats | float = 0.0
+) -> tuple[int, Floats, float]:
     """Of several bases (each functions x sensors), the best one, its fit and its cost.
 
     The coefficients are taken to be of order one.
@@ -74,7 +86,7 @@ def _linear_fits(bases: Floats, values: Floats, variance: Floats) -> tuple[int, 
     coefficients = np.linalg.solve(normal, (weighted @ values)[..., None])
     fitted = (coefficients * bases).sum(axis=1)
     misfit = (values - fitted) ** 2 @ (1 / variance) + (coefficients**2).sum(axis=(1, 2))
-    costs = (misfit + np.linalg.slogdet(normal)[1]) / 2
+    costs = (misfit + np.linalg.slogdet(normal)[1]) / 2 + price
     best = int(np.argmin(costs))
     return best, fitted[best], float(costs[best])
 
@@ -122,13 +134,12 @@ def _standing_wave(values: Floats, variance: Floats, places: Floats, k: float) -
 
 
 def _eigenfunction(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:
-    """As in the factorization, a fixed end is one spacing beyond its sensor and a free end half."""
-    left, right = np.array(list(product((1.0, 0.5), repeat=2))).T
-    length = places[-1] + left + right
-    orders = abs(np.rint(k * length / np.pi - (left - right)) + left - right)
+    left, right, left_phase, right_phase, price = _ENDS
+    length, phases = places[-1] + left + right, right_phase - left_phase
+    orders = abs(np.rint(k * length / np.pi - phases) + phases)
     angles = (orders * np.pi / length)[:, None] * (places + left[:, None])
-    bases = np.sin(angles + np.pi * (1 - left[:, None]))
-    best, fitted, cost = _linear_fits(bases[:, None], values, variance)
+    bases = np.sin(angles + np.pi * left_phase[:, None])
+    best, fitted, cost = _linear_fits(bases[:, None], values, variance, price)
     # Its rivals have not paid for the precision to which they choose their wavenumber.
     credit = np.log1p(np.sum(values**2 / variance)) / 2
     return Wave(cost - credit, fitted.astype(complex), orders[best] * np.pi / length[best])
