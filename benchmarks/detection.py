@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from wimf_hpc import Settings
-from wimf_hpc.batch import process
+from wimf_hpc.batch.run import process
 from wimf_hpc.monitor import assess
 from wimf_hpc.simulate.beam import LENGTH
 from wimf_hpc.simulate.bridge import Damage

@@ -19,7 +19,7 @@ import xarray as xr
 
 from benchmarks.runs import WIMF, run_command, stored, write_archive
 from wimf_hpc import Settings
-from wimf_hpc.batch import process
+from wimf_hpc.batch.run import process
 
 # Laying out the store and writing to it take a small part of a run, so two kills in three wait
 # for one of these to begin. The file that shows it is under way, and how long that lasts:

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wimf_hpc import batch
 from wimf_hpc.arrays import Integers
+from wimf_hpc.batch.run import process
+from wimf_hpc.batch.slurm import submit
+from wimf_hpc.batch.summary import Summary
 from wimf_hpc.errors import InputError, WimfError
 from wimf_hpc.monitor.assessment import Assessment, assess_history
 from wimf_hpc.monitor.history import History, load_history
@@ -32,7 +34,7 @@ class Night:
     assessment: Assessment
     """Its verdict is about the measurements that no earlier night has reported."""
     new: Integers
-    run: batch.Summary
+    run: Summary
     unreadable: dict[str, str]
     """Why each file that could not be ingested was refused."""
     report: Path
@@ -65,7 +67,7 @@ def run_night(settings: Settings) -> Night:
 def _run(settings: Settings, summary: Path) -> Night:
     added, unreadable = _ingest(settings)
     as_array = settings.tasks is not None and settings.scheduler is None
-    run = batch.submit(settings, wait=True) if as_array else batch.process(settings)
+    run = submit(settings, wait=True) if as_array else process(settings)
     history, ledger = load_history(settings.results), beside(settings.results, "reported.json")
     new = _unreported(history, ledger)
     assessment = assess_history(history, settings, set(new.tolist()))

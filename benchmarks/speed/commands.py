@@ -12,9 +12,10 @@ from benchmarks.throughput import throughput
 COUNT_COMPILES = """
 import sys
 from numba.core import event
-import wimf_hpc.batch
+from wimf_hpc import Settings
+from wimf_hpc.batch.run import process
 with event.install_recorder("numba:compile") as recorder:
-    wimf_hpc.batch.process(wimf_hpc.Settings(archive=sys.argv[1], workers=1, overwrite=True))
+    process(Settings(archive=sys.argv[1], workers=1, overwrite=True))
 print(len(recorder.buffer) // 2)
 """
 

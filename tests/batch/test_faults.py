@@ -13,8 +13,9 @@ from benchmarks.faults import fault_run
 from benchmarks.runs import run_command, stored, write_archive
 from tests.batch.tools import assert_same, count_done, run_here, start, wait_until, wimf
 from wimf_hpc import Settings
-from wimf_hpc.batch import process, resources
+from wimf_hpc.batch import resources
 from wimf_hpc.batch.plan import open_source
+from wimf_hpc.batch.run import process
 
 
 def finish(run, code):

@@ -8,7 +8,8 @@ import zarr
 from benchmarks.runs import stored
 from tests.batch.tools import assert_same, recordings, results_of, run_here, save, wimf
 from wimf_hpc import Settings
-from wimf_hpc.batch import identity, process
+from wimf_hpc.batch import identity
+from wimf_hpc.batch.run import process
 from wimf_hpc.batch.shares import partitions, share_bounds
 from wimf_hpc.errors import InputError
 from wimf_hpc.store.results import ResultStore

@@ -11,7 +11,8 @@ import zarr
 
 from tests.batch.tools import assert_same, count_done, results_of, start, wait_until, wimf
 from wimf_hpc import Settings
-from wimf_hpc.batch import sbatch, submit
+from wimf_hpc.batch import sbatch
+from wimf_hpc.batch.slurm import submit
 
 SCRIPTS = Path(__file__).parents[2] / "slurm"
 

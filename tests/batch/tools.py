@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from benchmarks.runs import WIMF, stored
 from wimf_hpc import Settings
-from wimf_hpc.batch import process
+from wimf_hpc.batch.run import process
 from wimf_hpc.cli.main import main
 from wimf_hpc.store.results import ResultStore
 

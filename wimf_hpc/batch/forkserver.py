@@ -9,8 +9,7 @@ import os
 import signal
 from importlib import import_module
 
-from wimf_hpc.batch.resources import THREAD_VARIABLES
-
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _MARK = "WIMF_FORK_SERVER"
 
 

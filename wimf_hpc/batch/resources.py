@@ -16,7 +16,6 @@ from wimf_hpc.settings import Settings
 
 log = logging.getLogger(__name__)
 
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 MEBIBYTE = 2**20
 BUFFER_BYTES = 16 * MEBIBYTE
 """Finished results that a worker gathers before it writes them."""

@@ -8,7 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
-from wimf_hpc.batch.resources import MEBIBYTE, THREAD_VARIABLES
+from wimf_hpc.batch.forkserver import THREAD_VARIABLES
+from wimf_hpc.batch.resources import MEBIBYTE
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings import Settings
 from wimf_hpc.store.durable import writing

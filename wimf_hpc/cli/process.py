@@ -9,7 +9,7 @@ from wimf_hpc.cli.options import with_settings
 from wimf_hpc.settings import Preparation, Reading, Running, Scheduling, Settings, Solving
 
 if TYPE_CHECKING:
-    from wimf_hpc.batch import Summary
+    from wimf_hpc.batch.summary import Summary
 
 
 @click.command("process")
@@ -24,7 +24,12 @@ def command(settings: Settings, task: int | None) -> None:
     No option is needed. Running it again does only what is missing, after a kill or when the
     archive has grown. The Slurm options are for --scheduler slurm.
     """
-    from wimf_hpc.batch import process
+    is_new = settings.archive and (settings.overwrite or not settings.results.exists())
+    if is_new and settings.scheduler is None and (settings.workers or 0) > 1:
+        from wimf_hpc.batch import forkserver
+
+        forkserver.start()  # Its imports then run beside this process's own.
+    from wimf_hpc.batch.run import process
 
     conclude(process(settings, task))
 

@@ -21,6 +21,7 @@ from wimf_hpc.solver.line import Line
 from wimf_hpc.solver.threads import Mapper
 
 MAX_NODES = 100_000
+_BLOCK_LANES = 48
 _WIDEST_MARGIN = 0.35
 _NO_BASIS = np.empty((0, 0, 0))
 Nodes = NDArray[np.void]
@@ -57,6 +58,8 @@ class Cover:
             fresh = self._filling(least) if len(self._nodes) else self._graded(peaks, least)
             if not len(fresh):
                 break
+            # Wide filters take the most steps: side by side they keep their packs full.
+            fresh = fresh[np.argsort(fresh["s"], kind="stable")]
             # New nodes depend on earlier outcomes, so they need random numbers of their own.
             normal = self._rng.standard_normal((2, self._line.sensors))
             self._evaluate(fresh, normal, least)
@@ -153,13 +156,13 @@ class Cover:
         return bracket(self._line.stencil, self._matrix, kappa, s, normal, goal, basis)
 
     def _evaluate(self, fresh: Nodes, normal: Floats, least: float) -> None:
-        # The blocks are the same for any count of threads, and so is the result.
-        packs = math.ceil(len(fresh) / WIDTH)
-        size = WIDTH * math.ceil(packs / (2 * math.ceil(packs / 12)))
-        blocks = [fresh[first : first + size] for first in range(0, len(fresh), size)]
-        outcomes = self._map(lambda block: self._lanczos(block, normal, least), blocks)
+        # Packs are dealt out to blocks, alike for any count of threads, and so is the result.
+        pack = np.arange(len(fresh)) // WIDTH
+        count = min(pack[-1] + 1, 2 * math.ceil(len(fresh) / (2 * _BLOCK_LANES)))
+        blocks = [pack % count == block for block in range(count)]
+        outcomes = list(self._map(lambda block: self._lanczos(fresh[block], normal, least), blocks))
         for block, (bounds, _) in zip(blocks, outcomes, strict=True):
-            block["low"], block["high"] = bounds
+            fresh["low"][block], fresh["high"][block] = bounds
         nodes = np.concatenate([self._nodes, fresh])
         self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
 
