@@ -43,14 +43,45 @@ def _broadcast(builder: Any, value: Any, vector_type: Any = _VECTOR) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
-    """The pointer to array[row, lane], and the mask of the lanes that exist from there on."""
+    """The pointer to array[row, lane], and the count of the lanes that exist from there on."""
     array_type, (array, row, lane) = signature.args[0], arguments[:3]
     array = context.make_array(array_type)(context, builder, array)
     lanes = cgutils.unpack_tuple(builder, array.shape)[-1]
     pointer = builder.gep(array.data, [builder.add(builder.mul(row, lanes), lane)])
-    remaining = _broadcast(builder, builder.sub(lanes, lane), _INDICES)
-    mask = builder.icmp_signed("<", _INDICES(list(range(WIDTH))), remaining)
-    return builder.bitcast(pointer, _VECTOR.as_pointer()), mask
+    return builder.bitcast(pointer, _VECTOR.as_pointer()), builder.sub(lanes, lane)
+
+
+def _mask(builder: Any, count: Any) -> Any:
+    counts = _broadcast(builder, count, _INDICES)
+    return builder.icmp_signed("<", _INDICES(list(range(WIDTH))), counts)
+
+
+def _has_cheap_masks(context: Any) -> bool:
+    """They are free with AVX-512. Without it, a masked store can cost ten plain ones."""
+    _, _, features = context.codegen().magic_tuple()
+    return "+avx512f" in features
+
+
+def _is_whole(builder: Any, count: Any) -> Any:
+    return builder.icmp_signed(">=", count, count.type(WIDTH))
+
+
+def _load_masked(builder: Any, pointer: Any, count: Any) -> Any:
+    operands = [pointer, _ALIGNMENT, _mask(builder, count), _VECTOR(None)]
+    return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", _VECTOR, operands)
+
+
+def _store_in_pieces(builder: Any, pack: Any, pointer: Any, count: Any) -> None:
+    """Store 1 to 7 lanes: four, two and one of them, as the bits of `count` say."""
+    pointer = builder.bitcast(pointer, ir.DoubleType().as_pointer())
+    for size in (4, 2, 1):
+        picks = [ir.VectorType(ir.IntType(32), size)([*range(n, n + size)]) for n in (0, size)]
+        low, high = (builder.shuffle_vector(pack, pack, pick) for pick in picks)
+        taken = builder.and_(count, count.type(size))
+        is_taken = cgutils.is_true(builder, taken)
+        with builder.if_then(is_taken):
+            builder.store(low, builder.bitcast(pointer, low.type.as_pointer()), align=8)
+        pack, pointer = builder.select(is_taken, high, low), builder.gep(pointer, [taken])
 
 
 def _call(builder: Any, name: str, returns: Any, arguments: list[Any]) -> Any:
@@ -71,21 +102,35 @@ def load(_: Any, array: Any, row: Any, lane: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, mask = _address(context, builder, signature, arguments)
-        operands = [pointer, _ALIGNMENT, mask, _VECTOR(None)]
-        return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", _VECTOR, operands)
+        pointer, count = _address(context, builder, signature, arguments)
+        if _has_cheap_masks(context):
+            return _load_masked(builder, pointer, count)
+        pack = cgutils.alloca_once(builder, _VECTOR)
+        with builder.if_else(_is_whole(builder, count), likely=True) as (whole, part):
+            with whole:
+                builder.store(builder.load(pointer, align=8), pack)
+            with part:
+                builder.store(_load_masked(builder, pointer, count), pack)
+        return builder.load(pack)
 
     return (_PACK(array, types.int64, types.int64), generate) if _is_packable(array) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, lane: Any, pack: Any) -> Any:
-    """array[row, lane:lane + WIDTH] = pack, as far as the row goes."""
+    """array[row, lane:lane + WIDTH] = pack, as far as the row goes. `lane` must be in it."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, mask = _address(context, builder, signature, arguments)
-        operands = [arguments[3], pointer, _ALIGNMENT, mask]
-        _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), operands)
+        pointer, count = _address(context, builder, signature, arguments)
+        if _has_cheap_masks(context):
+            operands = [arguments[3], pointer, _ALIGNMENT, _mask(builder, count)]
+            _call(builder, f"llvm.masked.store.v{WIDTH}f64.p0", ir.VoidType(), operands)
+            return context.get_dummy_value()
+        with builder.if_else(_is_whole(builder, count), likely=True) as (whole, part):
+            with whole:
+                builder.store(arguments[3], pointer, align=8)
+            with part:
+                _store_in_pieces(builder, arguments[3], pointer, count)
         return context.get_dummy_value()
 
     signature = types.void(array, types.int64, types.int64, _PACK)
