@@ -77,7 +77,7 @@ def test_lanczos_brackets_the_largest_eigenvalue(boundary, gamma):
     residual, kappa = dense.waves(rng, 40, 60), awkward_kappas(rng, 40)
     expected = np.array([dense.filtered_norm(residual, boundary, k, gamma) ** 2 for k in kappa])
     level = 1.1 * expected.max()
-    goal = lanczos.Goal(level, level / (1.001 * expected) - 1, 1e-3)
+    goal = lanczos.Goal(np.full(11, level), level / (1.001 * expected) - 1, 1e-3)
     (low, high), _ = lanczos.bracket(
         Line(40, boundary).stencil,
         as_symmetric(residual @ residual.T),
@@ -97,7 +97,7 @@ def test_lanczos_bound_holds_when_the_start_nearly_misses_the_top():
     values = np.concatenate([[1.2, 1.0], np.linspace(0, 0.1, 48)])
     normal = np.ones((2, 50))
     normal[0, 0] = 1e-8
-    goal = lanczos.Goal(1.1, np.array([0.05]), 0.01)
+    goal = lanczos.Goal(np.array([1.1]), np.array([0.05]), 0.01)
     zero, matrix = np.zeros(1), as_symmetric(np.diag(values))
     stencil = Line(50, "fixed").stencil
     bounds, _ = lanczos.bracket(stencil, matrix, zero, zero, normal, goal, np.empty((0, 0, 0)))

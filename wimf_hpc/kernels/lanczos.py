@@ -24,7 +24,7 @@ REFUTED, UNDECIDED, PROVED = -1, 0, 1
 class Goal(NamedTuple):
     """When a lane may stop. A bound u has the margin level / u - 1."""
 
-    level: float
+    level: Floats
     margin: Floats
     """What each lane tries to prove. It settles for less if the Ritz value forbids that."""
     least_margin: float
@@ -84,7 +84,7 @@ def _ritz_weights(alpha: Floats, beta: Floats, steps: int, value: float, out: Fl
 
 @kernel
 def _finished(alpha: Floats, beta: Floats, steps: int, goal: Goal, lane: int) -> bool:
-    level, margin = goal.level, goal.margin
+    level, margin = goal.level[lane], goal.margin
     if _verdict(alpha, beta, steps, level / (1 + margin[lane])) == PROVED:
         return True
     if _verdict(alpha, beta, steps, level / (1 + goal.least_margin)) == REFUTED:

@@ -6,28 +6,23 @@ stand at 0 and 4 and the reaches leave no gap, the squared polar is at most t (d
 the proof). A small s reaches far, so only the neighbourhoods of peaks need many nodes.
 """
 
-import math
 from bisect import bisect
 
 import numpy as np
-from numpy.typing import NDArray
 
 from wimf_hpc.arrays import Floats
-from wimf_hpc.kernels.lanczos import Goal, bracket
 from wimf_hpc.kernels.products import Symmetric
-from wimf_hpc.kernels.simd import WIDTH
-from wimf_hpc.solver.growth import Peaks, climb
+from wimf_hpc.solver.growth import Peaks
 from wimf_hpc.solver.line import Line
+from wimf_hpc.solver.nodes import NODE, Evaluator, Nodes
 from wimf_hpc.solver.threads import Mapper
 
 MAX_NODES = 100_000
-_BLOCK_LANES = 48
 _WIDEST_MARGIN = 0.35
-_NO_BASIS = np.empty((0, 0, 0))
-Nodes = NDArray[np.void]
-_NODE = np.dtype([(name, float) for name in ("kappa", "s", "margin", "low", "high")])
 # The first nodes reach this share of the way to the nearest peak.
 _GRADING = 0.5
+# And no farther than this: wide filters take many steps, which are dear on a long line.
+_FARTHEST, _FARTHEST_IF_LONG = 0.5, 0.1
 
 
 class Cover:
@@ -41,9 +36,9 @@ class Cover:
         rng: np.random.Generator,
         mapper: Mapper = map,
     ) -> None:
-        self._line, self._matrix, self._s = line, matrix, float(np.sqrt(gamma))
-        self._rng, self._map = rng, mapper
-        self._nodes: Nodes = np.empty(0, _NODE)
+        self._s = float(np.sqrt(gamma))
+        self._evaluator = Evaluator(line, matrix, self._s, rng, mapper)
+        self._nodes: Nodes = np.empty(0, NODE)
         self._level = 1.0
 
     def close(self, level: float, ceiling: float, peaks: Floats) -> Peaks | None:
@@ -58,14 +53,16 @@ class Cover:
             fresh = self._filling(least) if len(self._nodes) else self._graded(peaks, least)
             if not len(fresh):
                 break
+            if not len(self._nodes):
+                self._evaluator.expect(peaks, fresh)
             # Wide filters take the most steps: side by side they keep their packs full.
             fresh = fresh[np.argsort(fresh["s"], kind="stable")]
-            # New nodes depend on earlier outcomes, so they need random numbers of their own.
-            normal = self._rng.standard_normal((2, self._line.sensors))
-            self._evaluate(fresh, normal, least)
+            found = self._evaluator.evaluate(fresh, least)
+            nodes = np.concatenate([self._nodes, fresh])
+            self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
+            if found:
+                return found
             exact = fresh[fresh["s"] == self._s]
-            if (above := exact[exact["low"] >= ceiling * (1 - least / 100)]).size:
-                return self._shapes(above, normal, least)
             if (exact["high"] >= self._level).any():  # Out of steps: more nodes would not help.
                 self._level = float(exact["high"].max()) * (1 + least)
                 least = self._level / ceiling - 1
@@ -101,21 +98,23 @@ class Cover:
 
     def _design(self, kappa: Floats, reach: Floats, margin: Floats | float, least: float) -> Nodes:
         """Nodes that reach as far as wanted if the residual leaves them the expected margin."""
-        nodes = np.empty(len(kappa), _NODE)
+        nodes = np.zeros(len(kappa), NODE)
         nodes["kappa"], nodes["s"] = kappa, np.minimum(np.sqrt(margin) / reach, self._s)
         nodes["margin"] = np.maximum(1.1 * (nodes["s"] * reach) ** 2, least)
+        nodes["level"] = self._level
         return nodes
 
     def _graded(self, peaks: Floats, least: float) -> Nodes:
         """First nodes: close together at the peaks, and ever further apart away from them."""
         marks = [-np.inf, *np.sort(peaks).tolist(), np.inf]
         finest = 1.1 * np.sqrt(least) / (self._s + 1e-30)
+        farthest = _FARTHEST_IF_LONG if self._evaluator.is_long else _FARTHEST
         kappa, reach = [0.0], []
         while True:
             here = kappa[-1]
             after = bisect(marks, here)
             distance = min(here - marks[after - 1], marks[after] - here)
-            reach.append(max(min(_GRADING * distance, 0.5), finest))
+            reach.append(max(min(_GRADING * distance, farthest), finest))
             if here == 4:
                 return self._design(np.array(kappa), np.array(reach), _WIDEST_MARGIN, least)
             edge = here + reach[-1]
@@ -123,7 +122,7 @@ class Cover:
                 (edge - marks[after - 1]) / (1 - _GRADING),
                 (marks[after] - edge) / (1 + _GRADING),
             )
-            kappa.append(min(edge + max(min(_GRADING * min(behind, ahead), 0.5), finest), 4.0))
+            kappa.append(min(edge + max(min(_GRADING * min(behind, ahead), farthest), finest), 4.0))
 
     def _filling(self, least: float) -> Nodes:
         """Nodes for what is still uncovered, designed from the nodes on either side."""
@@ -147,35 +146,3 @@ class Cover:
             tried = nodes["s"][nodes["kappa"] == end].max() + 1e-30
             fresh.append(self._design(np.array([end]), np.array([0.1 / tried]), 0.25, least))
         return np.concatenate(fresh)
-
-    def _lanczos(
-        self, nodes: Nodes, normal: Floats, least: float, basis: Floats = _NO_BASIS
-    ) -> tuple[Floats, Floats]:
-        kappa, s, margin = (nodes[name].copy() for name in ("kappa", "s", "margin"))
-        goal = Goal(self._level, margin, least)
-        return bracket(self._line.stencil, self._matrix, kappa, s, normal, goal, basis)
-
-    def _evaluate(self, fresh: Nodes, normal: Floats, least: float) -> None:
-        # Packs are dealt out to blocks, alike for any count of threads, and so is the result.
-        pack = np.arange(len(fresh)) // WIDTH
-        count = min(pack[-1] + 1, 2 * math.ceil(len(fresh) / (2 * _BLOCK_LANES)))
-        blocks = [pack % count == block for block in range(count)]
-        outcomes = list(self._map(lambda block: self._lanczos(fresh[block], normal, least), blocks))
-        for block, (bounds, _) in zip(blocks, outcomes, strict=True):
-            fresh["low"][block], fresh["high"][block] = bounds
-        nodes = np.concatenate([self._nodes, fresh])
-        self._nodes = nodes[np.argsort(nodes["kappa"], kind="stable")]
-
-    def _shapes(self, above: Nodes, normal: Floats, least: float) -> Peaks:
-        """Run the best nodes again for their Ritz vectors, which are too bulky to keep for all."""
-        chosen: list[int] = []
-        for node in np.argsort(-above["low"], kind="stable"):
-            apart = np.abs(above["kappa"][chosen] - above["kappa"][node]) * self._s > 1
-            if apart.all() and len(chosen) < WIDTH:
-                chosen.append(node)
-        nodes = above[chosen]
-        steps = np.count_nonzero(self._lanczos(nodes, normal, least)[1], axis=1).max() + 1
-        basis = np.zeros((steps, len(nodes), self._line.sensors))
-        weights = self._lanczos(nodes, normal, least, basis)[1][:, :steps]
-        shapes = np.einsum("kn,nkj->jk", weights, basis[: weights.shape[1]], order="C")
-        return climb(self._line, self._matrix, shapes, nodes["kappa"].copy(), [self._s] * 8)

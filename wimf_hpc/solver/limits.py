@@ -30,5 +30,5 @@ def memory_needed(sensors: int, samples: int, itemsize: int, components: int = 3
     """Peak bytes of one factorization, the measurement itself included."""
     data = sensors * samples
     products = sensors**2 if uses_gram(sensors, samples) else 2 * data
-    vectors = components * (80 * sensors + 3 * samples)
+    vectors = components * (160 * sensors + 3 * samples)
     return data * itemsize + 8 * (products + vectors) + min(16 * data, 2 * BLOCK_BYTES)
