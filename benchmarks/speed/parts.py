@@ -80,7 +80,12 @@ def threads(sensors=2000):
         with over_kappa(count) as mapper:
             Optimiser(32, 1e-2, mapper).polar(problem, fit.spatial / np.sqrt(fit.lam))
 
-    one, two = side_by_side(partial(search, 1), partial(search, 2))
+    def both():
+        with over_kappa(2) as mapper:
+            list(mapper(search, (1, 1)))
+
+    one, two, apart = side_by_side(partial(search, 1), partial(search, 2), both, repeats=15)
     detail = f"one {duration(one)} / two {duration(two)}"
     work = f"threads over kappa, polar search of {sensors} x 4000"
     yield Row(work, detail, one / two, at_least=1.6)
+    yield Row("the machine's limit: two such searches at once", duration(apart), 2 * one / apart)

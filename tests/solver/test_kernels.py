@@ -109,7 +109,9 @@ def test_power_step(boundary, gamma):
     rng = np.random.default_rng(2)
     residual, v, kappa = dense.waves(rng, 20, 30), rng.standard_normal((20, 3)), [0.3, 1.0, 3.1]
     stencil, matrix = Line(20, boundary).stencil, as_symmetric(residual @ residual.T)
-    found, _, values = power.power_step(stencil, matrix, v, np.array(kappa), np.sqrt(gamma))
+    found, _, values = power.power_step(
+        stencil, v, products.multiply(matrix, v), np.array(kappa), np.sqrt(gamma)
+    )
     histories, triangle = np.linalg.qr(residual.T @ v)
     for lane, pull in enumerate((residual @ histories * np.sign(np.diag(triangle))).T):
         expected = dense.power_of_a(20, boundary, kappa[lane], gamma, -1) @ pull

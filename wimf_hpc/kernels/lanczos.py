@@ -5,13 +5,13 @@ Gaussian start, an upper bound: the start's squared component along any eigenvec
 most 1 / sum_j p_j(t)^2, where p_j are the recurrence's orthonormal polynomials.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from wimf_hpc.arrays import Floats
+from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.kernels.options import kernel
-from wimf_hpc.kernels.products import Symmetric, multiply, take_columns
+from wimf_hpc.kernels.products import Operator, apply, take_columns
 from wimf_hpc.kernels.simd import WIDTH, load, store
 from wimf_hpc.kernels.thomas import Stencil, factor, helmholtz, lane_dots, solve
 
@@ -29,6 +29,16 @@ class Goal(NamedTuple):
     """What each lane tries to prove. It settles for less if the Ritz value forbids that."""
     least_margin: float
     """A lane whose Ritz value leaves less than this gives up."""
+
+
+class _Record(NamedTuple):
+    """Each lane's recurrence so far, and its results once it has finished."""
+
+    alpha: Floats
+    beta: Floats
+    bounds: Floats
+    ritz: Floats
+    basis: Floats
 
 
 @kernel
@@ -111,9 +121,59 @@ def _gaussian_start(stencil: Stencil, kappa: Floats, s: Floats, normal: Floats) 
 
 
 @kernel
+def _still_running(
+    record: _Record, goal: Goal, lanes: Integers, norm: Floats, step: int
+) -> Integers:
+    """Note the step's norms, and the results of the lanes that it finishes."""
+    bounds, running, count = record.bounds, np.empty(len(lanes), np.int64), 0
+    for k, lane in enumerate(lanes):
+        if bounds[0, lane] >= 0:
+            continue
+        a, b = record.alpha[lane], record.beta[lane]
+        # Zero means an invariant subspace, in which the Ritz value is exact.
+        b[step] = np.sqrt(max(abs(norm[k]), 1e-120))
+        if step and _finished(a, b, step, goal, lane):
+            bounds[0, lane] = _crossing(a, b, step, UNDECIDED)[0]
+            bounds[1, lane] = _crossing(a, b, step, PROVED)[1]
+            _ritz_weights(a, b, step, bounds[0, lane], record.ritz[lane])
+        else:
+            running[count] = k
+            count += 1
+    return running[:count]
+
+
+@kernel
+def _step_weights(
+    record: _Record, lanes: Integers, running: Integers, vector: Floats, product: Floats, step: int
+) -> Floats:
+    """Note the step, and give the three coefficients of the recurrence: 0 for finished lanes."""
+    rayleigh, weights = lane_dots(product, vector), np.zeros((3, len(lanes)))
+    for k in running:
+        a, b = record.alpha[lanes[k]], record.beta[lanes[k]]
+        a[step] = rayleigh[k] / b[step] ** 2
+        weights[0, k] = 1 / b[step]
+        weights[1, k] = a[step] / b[step]
+        weights[2, k] = b[step] / b[max(step - 1, 0)]
+        if step < len(record.basis):
+            for j in range(len(vector)):
+                record.basis[step, lanes[k], j] = vector[j, k]
+    return weights
+
+
+@kernel
+def _recur(weights: Floats, product: Floats, current: Floats, previous: Floats) -> None:
+    """The next vectors take the place of `previous`."""
+    for j in range(product.shape[0]):
+        for k in range(0, product.shape[1], WIDTH):
+            ahead = load(weights, 0, k) * load(product, j, k)
+            ahead = ahead - load(weights, 1, k) * load(current, j, k)
+            store(previous, j, k, ahead - load(weights, 2, k) * load(previous, j, k))
+
+
+@kernel
 def bracket(
     stencil: Stencil,
-    matrix: Symmetric,
+    matrix: Operator,
     kappa: Floats,
     s: Floats,
     normal: Floats,
@@ -128,60 +188,27 @@ def bracket(
     """
     rows, total = normal.shape[1], len(kappa)
     alpha, beta = np.empty((total, MAX_STEPS)), np.empty((total, MAX_STEPS + 1))
-    bounds = np.full((2, total), -1.0)
-    ritz = np.zeros((total, MAX_STEPS))
+    record = _Record(alpha, beta, np.full((2, total), -1.0), np.zeros((total, MAX_STEPS)), basis)
     lanes = np.arange(total)
     # The Lanczos vector is A^-1 current / beta; products with A itself are never needed.
     current, previous = _gaussian_start(stencil, kappa, s, normal), np.zeros((rows, total))
-    step = 0
+    step: Any = np.int64(0)  # A literal 0 would have the steps compiled twice.
     while len(lanes):
         width = len(lanes)
         factors = factor(stencil, kappa[lanes], s[lanes])
         vector, work = np.empty((rows, width)), np.empty((rows, width))
-        weights = np.empty((3, width))
         while True:
             solve(stencil, factors, current, vector, work)
-            norm = lane_dots(current, vector)
-            running = np.empty(width, np.int64)
-            count = 0
-            for k in range(width):
-                lane = lanes[k]
-                if bounds[0, lane] >= 0:
-                    continue
-                a, b = alpha[lane], beta[lane]
-                # Zero means an invariant subspace, in which the Ritz value is exact.
-                b[step] = np.sqrt(max(abs(norm[k]), 1e-120))
-                if step and _finished(a, b, step, goal, lane):
-                    bounds[0, lane] = _crossing(a, b, step, UNDECIDED)[0]
-                    bounds[1, lane] = _crossing(a, b, step, PROVED)[1]
-                    _ritz_weights(a, b, step, bounds[0, lane], ritz[lane])
-                else:
-                    running[count] = k
-                    count += 1
+            running = _still_running(record, goal, lanes, lane_dots(current, vector), step)
             # Repack the lanes still running once that frees a pack and is worth new factors.
-            frees_pack = (count - 1) // WIDTH < (width - 1) // WIDTH
-            if frees_pack and 5 * count <= 4 * width:
+            frees_pack = (len(running) - 1) // WIDTH < (width - 1) // WIDTH
+            if frees_pack and 5 * len(running) <= 4 * width:
                 break
-            product = multiply(matrix, vector)
-            rayleigh = lane_dots(product, vector)
-            weights.fill(0.0)
-            for k in running[:count]:
-                a, b = alpha[lanes[k]], beta[lanes[k]]
-                a[step] = rayleigh[k] / b[step] ** 2
-                weights[0, k] = 1 / b[step]
-                weights[1, k] = a[step] / b[step]
-                weights[2, k] = b[step] / b[max(step - 1, 0)]
-                if step < len(basis):
-                    for j in range(rows):
-                        basis[step, lanes[k], j] = vector[j, k]
-            for j in range(rows):
-                for k in range(0, width, WIDTH):
-                    ahead = load(weights, 0, k) * load(product, j, k)
-                    ahead = ahead - load(weights, 1, k) * load(current, j, k)
-                    store(previous, j, k, ahead - load(weights, 2, k) * load(previous, j, k))
+            product = apply(matrix, vector)
+            weights = _step_weights(record, lanes, running, vector, product, step)
+            _recur(weights, product, current, previous)
             current, previous = previous, current
             step += 1
-        running = running[:count]
         lanes = lanes[running]
         current, previous = take_columns(current, running), take_columns(previous, running)
-    return bounds, ritz
+    return record.bounds, record.ritz

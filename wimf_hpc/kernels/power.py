@@ -4,20 +4,19 @@ import numpy as np
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.kernels.options import kernel
-from wimf_hpc.kernels.products import Symmetric, multiply, whitener
+from wimf_hpc.kernels.products import whitener
 from wimf_hpc.kernels.thomas import Stencil, best_kappa, factor, lane_dots, solve
 
 
 @kernel
 def power_step(
-    stencil: Stencil, matrix: Symmetric, v: Floats, kappa: Floats, s: float
+    stencil: Stencil, v: Floats, product: Floats, kappa: Floats, s: float
 ) -> tuple[Floats, Floats, Floats]:
     """One step with W = R R': the new vectors, their best kappa and their attained d' R x squared.
 
-    The time histories x = R'v are made orthonormal in the order of the lanes, so that each lane
-    finds what the ones before it leave.
+    `product` is W v, and is used up. The time histories x = R'v are made orthonormal in the order
+    of the lanes, so that each lane finds what the ones before it leave.
     """
-    product = multiply(matrix, v)
     pull = np.dot(product, whitener(np.dot(v.T, product), 1e-9).T)
     out = np.empty(v.shape)
     solve(stencil, factor(stencil, kappa, np.full(len(kappa), s)), pull, out, product)

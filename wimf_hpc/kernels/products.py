@@ -1,8 +1,10 @@
 """Products with a symmetric matrix held as a dense part plus a part of low rank."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import overload
 
 from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.kernels.options import kernel
@@ -20,6 +22,10 @@ class Symmetric(NamedTuple):
     right: Floats
     shift: float
     scale: Floats
+
+
+Operator = Symmetric | Callable[[Floats], Floats]
+"""A function that multiplies can stand for the matrix in a kernel that is run uncompiled."""
 
 
 @kernel
@@ -58,7 +64,7 @@ def blend(a: Floats, u: Floats, b: Floats, v: Floats) -> None:
 
 
 @kernel
-def _thin_product(a: Floats, v: Floats) -> Floats:
+def thin_product(a: Floats, v: Floats) -> Floats:
     """a @ v for a v of few columns, six rows of a at a time.
 
     BLAS first copies a into its own layout, which for a dozen columns costs as much as the sums.
@@ -84,7 +90,7 @@ def _thin_product(a: Floats, v: Floats) -> Floats:
 
 
 @kernel
-def _transposed_product(a: Floats, v: Floats) -> Floats:
+def transposed_product(a: Floats, v: Floats) -> Floats:
     """a.T @ v for a v of few columns, six rows of a at a time."""
     rows, lanes = v.shape
     out, padded = np.zeros((a.shape[1], lanes)), np.zeros((rows + 5, lanes))
@@ -105,14 +111,26 @@ def _transposed_product(a: Floats, v: Floats) -> Floats:
 @kernel
 def multiply(matrix: Symmetric, v: Floats) -> Floats:
     scaled = scale_rows(matrix.scale, v)
-    out = _thin_product(matrix.dense, scaled) if matrix.dense.size else np.zeros(v.shape)
+    out = thin_product(matrix.dense, scaled) if matrix.dense.size else np.zeros(v.shape)
     if matrix.root.size:
-        add_scaled(out, 1.0, _thin_product(matrix.root, _transposed_product(matrix.root, scaled)))
+        add_scaled(out, 1.0, thin_product(matrix.root, transposed_product(matrix.root, scaled)))
     if matrix.left.size:
         add_scaled(out, 1.0, np.dot(matrix.left, np.dot(matrix.right.T, scaled)))
     if matrix.shift:
         add_scaled(out, matrix.shift, scaled)
     return scale_rows(matrix.scale, out)
+
+
+def apply(matrix: Operator, v: Floats) -> Floats:
+    return multiply(matrix, v) if isinstance(matrix, Symmetric) else matrix(v)
+
+
+@overload(apply, inline="always")
+def _compiled_apply(matrix: Any, v: Any) -> Any:
+    def product(matrix: Any, v: Any) -> Any:
+        return multiply(matrix, v)
+
+    return product
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from wimf_hpc.arrays import Floats
 from wimf_hpc.kernels.power import power_step
-from wimf_hpc.kernels.products import Symmetric, take_columns
+from wimf_hpc.kernels.products import Operator, apply, take_columns
 from wimf_hpc.solver.line import Line
 
 _NARROWING = 3.0
@@ -33,11 +33,11 @@ class Peaks:
 
 
 def climb(
-    line: Line, matrix: Symmetric, shapes: Floats, kappa: Floats, schedule: list[float]
+    line: Line, matrix: Operator, shapes: Floats, kappa: Floats, schedule: list[float]
 ) -> Peaks:
     """One power step for each sqrt(gamma) in `schedule`."""
     for s in schedule:
-        shapes, kappa, squared = power_step(line.stencil, matrix, shapes, kappa, s)
+        shapes, kappa, squared = power_step(line.stencil, shapes, apply(matrix, shapes), kappa, s)
         order = np.argsort(-squared, kind="stable")
         shapes, kappa, squared = take_columns(shapes, order), kappa[order], squared[order]
     value = np.sqrt(np.maximum(squared, 0))
@@ -45,7 +45,7 @@ def climb(
 
 
 def find_peaks(
-    line: Line, matrix: Symmetric, gamma: float, lanes: int, rng: np.random.Generator
+    line: Line, matrix: Operator, gamma: float, lanes: int, rng: np.random.Generator
 ) -> Peaks:
     """Start each of the strongest directions at its spectral peak, and narrow the filter there."""
     sensors, lanes = line.sensors, min(lanes, line.sensors)

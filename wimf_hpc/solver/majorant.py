@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wimf_hpc.arrays import Flags, Floats
-from wimf_hpc.kernels.products import Symmetric, multiply
+from wimf_hpc.kernels.products import Operator, Symmetric, apply
 from wimf_hpc.solver.gram import EMPTY
 from wimf_hpc.solver.line import Line
 
@@ -54,14 +54,14 @@ class Majorant:
     """
 
     def __init__(
-        self, line: Line, matrix: Symmetric, window: Window, norm: float, rng: np.random.Generator
+        self, line: Line, matrix: Operator, window: Window, norm: float, rng: np.random.Generator
     ) -> None:
         kappa = _kappa(np.linspace(window.first, window.last, DIRECTIONS))
         waves = rng.standard_normal((line.sensors, DIRECTIONS))
         for _ in range(2):
             waves = line.solve(kappa, line.resolution(kappa) ** -2, waves)
         basis = np.ascontiguousarray(np.linalg.qr(waves)[0])
-        product = multiply(matrix, basis)
+        product = apply(matrix, basis)
         partner = product - basis @ (basis.T @ product + norm * np.eye(basis.shape[1])) / 2
         self._parts, self._norm = [basis, partner], norm
 

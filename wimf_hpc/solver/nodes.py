@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from wimf_hpc.arrays import Floats, Integers
 from wimf_hpc.kernels.lanczos import Goal, bracket
-from wimf_hpc.kernels.products import Symmetric
+from wimf_hpc.kernels.products import Operator, Symmetric
 from wimf_hpc.kernels.simd import WIDTH
 from wimf_hpc.solver.growth import Peaks, climb
 from wimf_hpc.solver.line import Line
 from wimf_hpc.solver.majorant import Majorant, Window, windows_around
+from wimf_hpc.solver.sharing import shared
 from wimf_hpc.solver.threads import Mapper
 
 Nodes = NDArray[np.void]
@@ -37,7 +38,7 @@ class Evaluator:
         self, line: Line, matrix: Symmetric, s: float, rng: np.random.Generator, mapper: Mapper
     ) -> None:
         self._line, self._matrix, self._s = line, matrix, s
-        self._rng, self._map = rng, mapper
+        self._rng, self._map, self._shared = rng, mapper, shared(matrix, mapper)
         self._majorants: dict[Window, Majorant | None] = {}
         self._norm: float | None = None
         self.is_long = len(matrix.dense) + 2 * matrix.root.shape[1] >= LONG_LINE
@@ -78,7 +79,7 @@ class Evaluator:
         count = min(pack[-1] + 1, 2 * math.ceil(len(lanes) / (2 * _BLOCK_LANES)))
         blocks = [pack % count == block for block in range(count)]
         outcomes = self._map(
-            lambda block: self._lanczos(self._matrix, lanes[block], normal, least)[0], blocks
+            lambda block: self._lanczos(self._shared, lanes[block], normal, least)[0], blocks
         )
         for block, bounds in zip(blocks, list(outcomes), strict=True):
             lanes["low"][block], lanes["high"][block] = bounds
@@ -91,7 +92,7 @@ class Evaluator:
 
         def bound(index: int) -> Floats:
             window, rng = windows[index], np.random.default_rng([seed, index])
-            made = self._majorants[window] or Majorant(self._line, self._matrix, window, norm, rng)
+            made = self._majorants[window] or Majorant(self._line, self._shared, window, norm, rng)
             self._majorants[window] = made
             # The start must be independent of the majorant, and so of the one that bounded W.
             normal = rng.standard_normal((2, self._line.sensors))
@@ -103,7 +104,7 @@ class Evaluator:
 
     def _lanczos(
         self,
-        matrix: Symmetric,
+        matrix: Operator,
         nodes: Nodes,
         normal: Floats,
         least: float,
@@ -111,7 +112,8 @@ class Evaluator:
     ) -> tuple[Floats, Floats]:
         kappa, s, level, margin = (nodes[name].copy() for name in ("kappa", "s", "level", "margin"))
         goal = Goal(level, margin, least)
-        return bracket(self._line.stencil, matrix, kappa, s, normal, goal, basis)
+        run = bracket if isinstance(matrix, Symmetric) else getattr(bracket, "py_func", bracket)
+        return run(self._line.stencil, matrix, kappa, s, normal, goal, basis)
 
     def _shapes(self, above: Nodes, normal: Floats, least: float) -> Peaks:
         """Run the best nodes again for their Ritz vectors, which are too bulky to keep for all."""
@@ -120,7 +122,7 @@ class Evaluator:
             apart = np.abs(above["kappa"][chosen] - above["kappa"][node]) * self._s > 1
             if apart.all() and len(chosen) < WIDTH:
                 chosen.append(node)
-        nodes, matrix = above[chosen], self._matrix
+        nodes, matrix = above[chosen], self._shared
         steps = np.count_nonzero(self._lanczos(matrix, nodes, normal, least)[1], axis=1).max() + 1
         basis = np.zeros((steps, len(nodes), self._line.sensors))
         weights = self._lanczos(matrix, nodes, normal, least, basis)[1][:, :steps]

@@ -9,6 +9,7 @@ from wimf_hpc.solver.certificate import Cover
 from wimf_hpc.solver.descent import Descent
 from wimf_hpc.solver.growth import Peaks, climb, find_peaks
 from wimf_hpc.solver.problem import Problem
+from wimf_hpc.solver.sharing import shared
 from wimf_hpc.solver.threads import Mapper
 
 ROUGH = 0.03
@@ -127,7 +128,9 @@ class Optimiser:
 
     def polar(self, problem: Problem, shapes: Floats) -> tuple[Peaks, float]:
         """The best new shapes, and a bound on the polar within the tolerance of their value."""
-        best, cover = self._peaks(problem, shapes), self._cover(problem, shapes)
+        line, gamma, matrix = problem.line, problem.gamma, problem.residual(shapes)
+        best = find_peaks(line, shared(matrix, self._mapper), gamma, _LANES, self.rng)
+        cover = Cover(line, matrix, gamma, self.rng, self._mapper)
         # Below this the polar is lost in rounding.
         reached = max(float(best.value[0]) ** 2, problem.rounding * 1e-3)
         while True:
@@ -151,7 +154,8 @@ class Optimiser:
         return Outcome(shapes, 0.0, float(peaks.value[0]), bound) if bound <= 1 else None
 
     def _peaks(self, problem: Problem, shapes: Floats) -> Peaks:
-        return find_peaks(problem.line, problem.residual(shapes), problem.gamma, _LANES, self.rng)
+        matrix = shared(problem.residual(shapes), self._mapper)
+        return find_peaks(problem.line, matrix, problem.gamma, _LANES, self.rng)
 
     def _cover(self, problem: Problem, shapes: Floats) -> Cover:
         return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self._mapper)

@@ -1,10 +1,11 @@
 """The cores that one factorization uses."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import scipy.linalg.blas  # noqa: F401  (The kernels' BLAS must be loaded to be controlled.)
@@ -39,4 +40,18 @@ def over_kappa(threads: int) -> Iterator[Mapper]:
             yield map
         else:
             with ThreadPoolExecutor(threads) as pool:
-                yield pool.map
+                yield partial(_map, pool, threading.current_thread())
+
+
+def _map(
+    pool: ThreadPoolExecutor,
+    owner: threading.Thread,
+    function: Callable[[Any], Any],
+    items: Iterable[Any],
+) -> Iterator[Any]:
+    """A thread of the pool may call this too: it then does what no other thread has begun."""
+    if threading.current_thread() is owner:
+        return pool.map(function, items)
+    offers = [(pool.submit(function, item), item) for item in items]
+    own = {offer: function(item) for offer, item in reversed(offers) if offer.cancel()}
+    return (own[offer] if offer in own else offer.result() for offer, _ in offers)
