@@ -66,7 +66,8 @@ def modes():
         work = f"`find_modes`, {support} beam 64 x 12000, 0 dB"
         yield against(work, seconds, theirs, "SVD", at_most=4)
         for rows in (20, 40):
-            (ssi,) = side_by_side(partial(run_ssi, beam.y, beam.dt, rows), repeats=1)
+            peer = partial(run_ssi, beam.y, beam.dt, rows)
+            seconds, ssi = side_by_side(ours, peer, repeats=7 if rows == 20 else 1)
             detail = f"{duration(ssi)} / `find_modes` {duration(seconds)}"
             yield Row(f"pyOMA2's SSI on it, {rows} block rows", detail, ssi / seconds, at_least=25)
 

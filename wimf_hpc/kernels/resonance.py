@@ -10,6 +10,8 @@ import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats
 from wimf_hpc.kernels.options import kernel
+from wimf_hpc.kernels.simd import WIDTH as WIDTH_OF_PACK
+from wimf_hpc.kernels.simd import load, splat, store
 
 CENTRE, WIDTH, LOAD, LOAD_SLOPE, NOISE, NOISE_SLOPE = range(6)
 PARAMETERS = 6
@@ -27,9 +29,9 @@ def _likelihood(
     """The negative log-likelihood with a and c eliminated, its gradient, information and a."""
     size = len(values)
     remainder = np.exp(-2 * np.pi * complex(theta[WIDTH], -(theta[CENTRE] % 1)))
-    weight, change = np.empty(size), np.zeros((size, PARAMETERS))
+    weight, change = np.empty(size), np.zeros((size, WIDTH_OF_PACK))
     line, slope = np.empty(size, np.complex128), np.empty(size, np.complex128)
-    cost = 0.0
+    cost, product = 0.0, 1.0
     for k in range(size):
         s = complex(theta[WIDTH], first + k - theta[CENTRE])
         distance = s.real**2 + s.imag**2
@@ -40,21 +42,22 @@ def _likelihood(
             line[k] = (1 - remainder) * inverse
             slope[k] = (2 * np.pi * remainder - line[k]) * inverse
         noise = np.exp(theta[NOISE] + theta[NOISE_SLOPE] * tilt[k])
-        load = np.exp(theta[LOAD] + theta[LOAD_SLOPE] * tilt[k]) / distance if random else 0.0
-        weight[k] = 1 / (load + noise + known[k])
-        cost -= np.log(weight[k])
-        load, noise = load * weight[k], noise * weight[k]
+        forced = np.exp(theta[LOAD] + theta[LOAD_SLOPE] * tilt[k]) / distance if random else 0.0
+        weight[k] = 1 / (forced + noise + known[k])
+        product *= weight[k]
+        if not 1e-100 < product < 1e100 or k == size - 1:  # One logarithm serves many bins.
+            cost, product = cost - np.log(product), 1.0
+        forced, noise = forced * weight[k], noise * weight[k]
         if random:
-            change[k, CENTRE] = 2 * load * s.imag / distance
-            change[k, WIDTH] = -2 * load * s.real / distance
-        change[k, LOAD], change[k, LOAD_SLOPE] = load, load * tilt[k]
+            change[k, CENTRE] = 2 * forced * s.imag / distance
+            change[k, WIDTH] = -2 * forced * s.real / distance
+        change[k, LOAD], change[k, LOAD_SLOPE] = forced, forced * tilt[k]
         change[k, NOISE], change[k, NOISE_SLOPE] = noise, noise * tilt[k]
 
     line, slope = _centred(line, weight), _centred(slope, weight)
     values = _centred(values, weight)
     norm, overlap = _inner(line, line, weight).real, _inner(line, slope, weight)
     amplitude = _inner(line, values, weight) / norm
-    gradient, information = np.zeros(PARAMETERS), np.zeros((PARAMETERS, PARAMETERS))
     pull = 0j
     for k in range(size):
         residual = values[k] - amplitude * line[k]
@@ -62,10 +65,9 @@ def _likelihood(
         leverage = weight[k] * (line[k].real ** 2 + line[k].imag ** 2) / norm
         cost += misfit
         pull += weight[k] * residual.conjugate() * slope[k]
-        for i in range(PARAMETERS):
-            gradient[i] += (1 - misfit - leverage) * change[k, i]
-            for j in range(PARAMETERS):
-                information[i, j] += change[k, i] * change[k, j]
+        change[k, PARAMETERS] = 1 - misfit - leverage
+    sums = _cross_products(change)
+    gradient, information = sums[PARAMETERS, :PARAMETERS].copy(), sums[:-1, :PARAMETERS].copy()
     # Integrating a out, rather than fitting it, makes this exact for a pole narrower than a bin.
     cost += np.log(norm)
     pull = 2 * (overlap / norm - amplitude * pull)
@@ -81,6 +83,25 @@ def _likelihood(
     for i in range(PARAMETERS):
         information[i, i] += 1e-6  # A variance that has vanished leaves its row empty.
     return cost, gradient, information, amplitude
+
+
+@kernel
+def _cross_products(rows: Floats) -> Floats:
+    """The first seven rows of rows' rows, for rows that fill one pack."""
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = splat(0.0)
+    for k in range(len(rows)):
+        pack, row = load(rows, k, 0), rows[k]
+        s0, s1, s2, s3 = (
+            s0 + row[0] * pack,
+            s1 + row[1] * pack,
+            s2 + row[2] * pack,
+            s3 + row[3] * pack,
+        )
+        s4, s5, s6 = s4 + row[4] * pack, s5 + row[5] * pack, s6 + row[6] * pack
+    sums = np.empty((PARAMETERS + 1, rows.shape[1]))
+    for i, total in enumerate((s0, s1, s2, s3, s4, s5, s6)):
+        store(sums, i, 0, total)
+    return sums
 
 
 @kernel
@@ -146,11 +167,13 @@ def fit_resonance(
             break
     # The realised response, not the expected one, tells how well a narrow pole is known.
     for i in (CENTRE, WIDTH):
+        if theta[WIDTH] >= 3:
+            break
         trial, nudge = theta.copy(), 0.05 / np.sqrt(information[i, i])
         trial[i] += nudge
         moved = _likelihood(values, first, tilt, known, trial, random)[1]
         curvature = (moved[i] - gradient[i]) / nudge
-        if theta[WIDTH] < 3 and curvature > 0:
+        if curvature > 0:
             for j in range(PARAMETERS):
                 scale = np.sqrt(curvature * nudge**2 / 0.05**2)
                 information[i, j] *= scale

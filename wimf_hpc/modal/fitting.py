@@ -74,8 +74,7 @@ def aim(resonance: Resonance, loading: float, others: Sequence[Resonance] = ()) 
     """Regress for the direction, and make the filter of least weighted variance that passes it."""
     band, weight = resonance.band, resonance.weight
     values = band.values - (band.values @ weight)[:, None]
-    decay = resonance.decay(band.bins)
-    decay = decay - decay @ weight
+    decay = resonance.band_decay - resonance.band_decay @ weight
     history = decay + resonance.response
     levels = power(history)
     direction = values @ history.conj() / levels.sum()

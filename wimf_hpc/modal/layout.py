@@ -59,6 +59,10 @@ class Layout:
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(motion, 3, "reflect"), 7)
         around = np.median(windows, axis=1)
         suspect = (heard < chance) & (around > 10 * chance * variance.mean(axis=1))
+        # At a clamped end this spares smoothing every shape again.
+        for end, inner in ((0, [1, 2]), (-1, [-2, -3])):
+            if suspect[end] and (heard[inner] > chance).all():
+                suspect[end] = not self._continued(modes, end, inner) < 0.1 * around[end]
         if not suspect.any():
             return suspect
         # A sensor at a node is quiet too, but there the wave model agrees with it.
@@ -69,3 +73,12 @@ class Layout:
         ]
         expected = power(np.array(shapes)).sum(axis=0)
         return suspect & (expected > 0.3 * around) & (expected > 10 * motion)
+
+    def _continued(self, modes: Modes, sensor: int, sources: list[int]) -> float:
+        """The power at a sensor of the sinusoids that pass through two others."""
+        near, far = np.outer(self.positions[sources] - self.positions[sensor], modes.wavenumber)
+        first, second = modes.raw_shape[sources]
+        with np.errstate(all="ignore"):
+            return float(
+                power((first * np.sin(far) - second * np.sin(near)) / np.sin(far - near)).sum()
+            )

@@ -115,9 +115,13 @@ class Resonance:
         return weight / weight.sum()
 
     @cached_property
+    def band_decay(self) -> Complexes:
+        return self.decay(self.band.bins)
+
+    @cached_property
     def residual(self) -> Complexes:
         """The signal without the transient, and without the smooth leakage from other bands."""
-        residual = self.signal - self.decay(self.band.bins)
+        residual = self.signal - self.band_decay
         return residual - residual @ self.weight
 
     @cached_property
@@ -127,7 +131,7 @@ class Resonance:
 
     @cached_property
     def history(self) -> Complexes:
-        return self.decay(self.band.bins) + self.response
+        return self.band_decay + self.response
 
     @cached_property
     def energy(self) -> float:
@@ -136,7 +140,7 @@ class Resonance:
     @cached_property
     def steadiness(self) -> float:
         """The transient's share of the history."""
-        steady = power(self.decay(self.band.bins)).sum()
+        steady = power(self.band_decay).sum()
         return float(steady / (steady + power(self.response).sum()))
 
     @cached_property
@@ -166,7 +170,11 @@ class Resonance:
     def transient(self, bins: Integers, samples: int) -> Complexes:
         """The exact spectrum of the transient. Its mirror image is `transient(-bins).conj()`."""
         step = 2 * np.pi / samples
-        return -self.initial * self._decayed * step / np.expm1(-step * self._offset(bins))
+        # 1 - exp(-step s) by half angles: NumPy's complex expm1 is several times slower.
+        angle, fading = (step / 2) * (bins - self.centre), step * (self.width + 1e-100)
+        sine = np.sin(angle)
+        lost = (2 * np.exp(-fading) * sine) * (sine + 1j * np.cos(angle)) - np.expm1(-fading)
+        return self.initial * self._decayed * step / lost
 
     def variance(self, bins: Integers) -> Floats:
         """The variance of the random response. The load's tilt is not carried beyond the band."""

@@ -198,7 +198,7 @@ def _take_out(values: Complexes, resonance: Resonance, samples: int) -> None:
         history = resonance.transient(bins, samples), resonance.transient(-bins, samples).conj()
         values -= np.array([resonance.direction, resonance.direction.conj()]).T @ np.array(history)
     else:
-        block -= np.outer(resonance.direction, resonance.decay(resonance.band.bins))
+        block -= np.outer(resonance.direction, resonance.band_decay)
     if resonance.random:
         load, noise = resonance.load, resonance.noise
         ends = load[0] * (load[-1] / load[0]) ** np.linspace(0, 1, len(load))
