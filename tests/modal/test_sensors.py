@@ -119,3 +119,11 @@ def test_bad_calls(y, options, message):
 def test_limits_load_without_numba():
     code = "import sys, wimf_hpc.modal.limits; sys.exit('numba' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("is_deaf", [False, True])
+def test_a_quiet_end_sensor_is_dead_only_if_the_wave_should_reach_it(rng, is_deaf):
+    shape = np.cos(np.arange(30) / 3) if is_deaf else np.sin(np.arange(30) / 3)
+    y = np.outer(shape * (np.arange(30) > 0), np.sin(0.7 * np.arange(2000)))
+    analysis = analyse(y + 0.1 * rng.standard_normal(y.shape), solving=Solving())
+    assert np.flatnonzero(analysis.sensors.dead).tolist() == [0] * is_deaf
