@@ -81,7 +81,8 @@ def _missed_directions(rest: NDArray[np.float32], floor: float) -> Floats:
     pairs[: len(each) // 2] += each[1::2]
     rows = np.vstack([pairs[:-1] + pairs[1:], pairs.sum(axis=0)])
     dof = np.append(np.full(len(rows) - 1, _GROUP), len(each))
-    threshold = np.sqrt(2 * np.log(rows.size)) + 0.9
+    # Strict, because a direction that was picked from noise flatters it in every later test.
+    threshold = np.sqrt(2 * np.log(rows.size)) + 1.3
     peaks = find_peaks(rows, dof, floor, threshold, _MOST_PEAKS)
     shapes = [_shape_at(waves, peak, peak.row == len(rows) - 1) for peak in peaks]
     return idct(np.hstack(shapes), axis=0, norm="ortho") if shapes else np.empty((len(rest), 0))
