@@ -31,7 +31,8 @@ def section(context):
 
 
 if __name__ == "__main__":
-    top = click.Context(main, info_name="wimf-hpc", terminal_width=100, max_content_width=100)
+    width = {"terminal_width": 100, "max_content_width": 100}
+    top = click.Context(main, info_name="wimf-hpc", **width, **main.context_settings)
     names = main.list_commands(top)
     below = [click.Context(main.get_command(top, name), top, name) for name in names]
     print(INTRODUCTION + "".join(map(section, [top, *below])), end="")

@@ -33,3 +33,8 @@ def stem(name: str | None) -> str:
 def role_of(name: str | None) -> str | None:
     """Whether an axis of this name is "space", "time" or "measurement"."""
     return next((role for role, names in ROLES.items() if stem(name) in names), None)
+
+
+def looks_transposed(sensors: int, samples: int) -> bool:
+    """Many sensors, and too few samples for any mode."""
+    return samples < 32 and sensors > 64

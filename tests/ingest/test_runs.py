@@ -212,3 +212,27 @@ def test_windows_give_the_results_of_a_record_cut_beforehand(raw, tmp_path):
     assert cut.n_modes.values.tolist() == [1, 1, 1]
     for name in ("objective", "spatial", "temporal", "mode_frequency"):
         np.testing.assert_array_equal(cut[name], windowed[name])
+
+
+@pytest.mark.parametrize("flag", ["--overwrite", "--append"])
+def test_simulate_leaves_ingested_recordings_alone(raw, tmp_path, flag):
+    put(raw / "a.npz")
+    command("ingest", raw, "-o", tmp_path / "real.zarr")
+    refused = command("simulate", "beam", "-o", tmp_path / "real.zarr", flag)
+    assert (refused.exit_code, "ingested recordings" in refused.stderr) == (2, True)
+    np.testing.assert_array_equal(xr.open_zarr(tmp_path / "real.zarr")["data"], [Y])
+
+
+def test_a_copy_is_pointed_out_and_an_exported_table_passed_over(raw, tmp_path):
+    put(raw / "a.npz")
+    shutil.copy(raw / "a.npz", raw / "b.npz")
+    (raw / "modes.csv").write_text("index,measurement,mode,frequency\n0,a,1,2.5\n")
+    done = command("ingest", raw, "-o", tmp_path / "real.zarr")
+    assert done.exit_code == 0
+    assert "b.npz: It looks like a copy of a.npz" in done.stderr
+
+
+def test_a_table_on_its_side_is_warned_of_when_it_is_read(raw, tmp_path):
+    np.savetxt(raw / "a.csv", np.random.default_rng(0).normal(size=(6, 200)), delimiter=",")
+    command("ingest", raw, "-o", tmp_path / "real.zarr")
+    assert "too few for any mode" in command("inspect", tmp_path / "real.zarr").stdout

@@ -34,3 +34,14 @@ def test_geophone_shot(shared_data):
 @pytest.mark.parametrize("name", ["ultrasonic_array_aluminium", "das_terra15_mine_event"])
 def test_pulses_have_no_modes(shared_data, name):
     assert len(analysed(shared_data, name).modes) == 0
+
+
+def test_mains_hum_in_accelerometers_is_marked(shared_data):
+    uff = pytest.importorskip("pyuff").UFF(str(next((shared_data / "native").glob("*.uff"))))
+    y = np.array([each["data"] for each in uff.read_sets() if each["type"] == 58])
+    modes = analyse(y, 1.0, 1 / 3200, solving=Solving(), centre=True).modes
+    hum = abs(modes.frequency - 50 * np.rint(modes.frequency / 50)) < 0.15
+    assert hum.sum() >= 6
+    assert modes.undamped[hum].all()
+    assert not modes.undamped[modes.damping > 0.01].any()
+    assert (modes.wavenumber <= np.pi).all()

@@ -127,3 +127,22 @@ def test_a_quiet_end_sensor_is_dead_only_if_the_wave_should_reach_it(rng, is_dea
     y = np.outer(shape * (np.arange(30) > 0), np.sin(0.7 * np.arange(2000)))
     analysis = analyse(y + 0.1 * rng.standard_normal(y.shape), solving=Solving())
     assert np.flatnonzero(analysis.sensors.dead).tolist() == [0] * is_deaf
+
+
+def test_a_record_on_its_side_is_refused(rng):
+    with pytest.raises(InputError, match=r"give y\.T"):
+        find_modes(rng.standard_normal((2000, 12)))
+
+
+def test_a_line_that_moves_as_one_has_no_velocity(rng):
+    y = np.sin(0.7 * np.arange(2000)) + 0.01 * rng.standard_normal((4, 2000))
+    assert np.isnan(find_modes(y).velocity).tolist() == [True]
+
+
+def test_a_component_s_quality_tells_a_wave_from_a_few_loud_channels(rng):
+    shapes = np.column_stack([np.sin(0.9 * np.arange(80)), 5 * (np.arange(80) == 30)])
+    y = shapes @ rng.standard_normal((2, 500)) + 0.05 * rng.standard_normal((80, 500))
+    found = analyse(y, solving=Solving(gamma=1.0)).components
+    wave = abs(found.wavenumber - 0.9) < 0.02
+    assert found.quality[wave].max() > 0.9
+    assert found.quality[~wave].max() < 0.4

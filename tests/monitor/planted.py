@@ -73,6 +73,7 @@ def store(path, rows, labels=None, **conditions):
     )
     results = ResultStore(path)
     attributes = {"archive": "planted.zarr", "conditions": list(conditions), "settings": {}}
+    attributes |= {"dx": float(outline.positions[0]), "dt": 0.005}
     with results.reserved():
         results.arrange(outline, attributes)
         results.write({i: _complete(row) for i, row in enumerate(rows) if row}, results.token())

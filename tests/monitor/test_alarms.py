@@ -194,3 +194,21 @@ def test_modes_that_vanish_are_never_called_normal(tmp_path):
     quiet, other = assess(planted.store(tmp_path / "r.zarr", rows), baseline=60).findings[60:]
     assert (quiet.state, other.state) == ("not judged", "alarm")
     assert "only 1 of the baseline's 6 modes" in quiet.reason.lower()
+
+
+@pytest.mark.parametrize(
+    ("sensors", "moved"),
+    [(64, [20, 21]), (64, [10, 40]), (64, [0, 1]), (64, [5, 6, 7]), (16, [6, 7]), (10, [2, 3])],
+)
+@pytest.mark.parametrize("damage", [None, Damage(0.2, 22)])
+def test_swapped_cables_are_a_sensor_fault(tmp_path, sensors, moved, damage):
+    rng = np.random.default_rng(0)
+    rows = [planted.measurement(rng, sensors=sensors) for _ in range(BASELINE)]
+    rows += [planted.measurement(rng, sensors=sensors, damage=damage) for _ in range(5)]
+    for row in rows[BASELINE:]:
+        for name in ("mode_raw_shape_real", "mode_raw_shape_imag"):
+            row[name][:, moved] = row[name][:, np.roll(moved, 1)]
+    for finding in assess(planted.store(tmp_path / "r", rows), baseline=60).findings[BASELINE:]:
+        named = [(fault.index, fault.fault) for fault in finding.sensor_faults]
+        assert named == [(sensor, "swapped") for sensor in moved]
+        assert finding.alarm == (damage is not None)

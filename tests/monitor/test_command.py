@@ -106,3 +106,28 @@ def test_an_alarm_that_has_passed_and_measurements_without_results(monitor, tmp_
     assert last == [("failed", None, False), ("pending", None, False)]
     assert monitor(results, "--since", 63)["status"] == "normal"
     assert monitor(results, "--since", 74)["status"] == "not judged"
+
+
+def test_replacing_the_stored_baseline_is_said_so(run, results):
+    assert "replaces" not in run("monitor", results, "--baseline", 60, code=3).stderr
+    assert "replaces" not in run("monitor", results, "--baseline", 60, code=3).stderr
+    assert "--baseline 60 goes back" in run("monitor", results, "--baseline", 50, code=3).stderr
+
+
+def test_a_table_can_name_modes_as_the_report_does(run, tmp_path):
+    rng = np.random.default_rng(0)
+    rows = [planted.measurement(rng) for _ in range(12)]
+    rows[-1] = planted.keep_modes(rows[-1], [0, 2, 5])
+    table = run("export", planted.store(tmp_path / "r.zarr", rows), "--tracked").stdout
+    names = [line.split(",")[-1] for line in table.splitlines()]
+    assert names[:1] + names[-3:] == ["tracked", "mode 1", "mode 3", "mode 6"]
+
+
+@pytest.mark.parametrize("command", ["export", "report"])
+def test_an_output_replaces_its_own_kind_but_never_a_recording(run, tmp_path, command):
+    results = planted.store(tmp_path / "r.zarr", [planted.measurement(np.random.default_rng(0))])
+    for _ in range(2):
+        run(command, results, "-o", tmp_path / "own")
+    (recording := tmp_path / "beam.csv").write_text("time,a\n0,1\n")
+    assert "left alone" in run(command, results, "-o", recording, code=2).stderr
+    assert recording.read_text() == "time,a\n0,1\n"

@@ -106,6 +106,8 @@ def _tender(client: "Client", workers: int, stop: Stop) -> Callable[[], None]:
 def _own_cluster() -> Iterator[ExitStack]:
     import dask
 
+    # It logs a traceback for each connection that closes, also once the cluster's silence ends.
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         stack.enter_context(dask.config.set({**_OWN_CLUSTER, "temporary-directory": scratch}))

@@ -159,5 +159,5 @@ def _shown(value: Any) -> str:
 def _refusal(store: ResultStore, cause: str, difference: str, remedy: str) -> InputError:
     return InputError(
         f"{store.path} was made from {cause}: {difference}. {remedy}, write new results with "
-        "-o, or replace these with --overwrite."
+        "-o, or replace these with `process --overwrite`."
     )

@@ -1,6 +1,7 @@
 """What runs in a Dask worker."""
 
 import asyncio
+import logging
 import os
 import signal
 import threading
@@ -81,6 +82,7 @@ def _source(work: Work, run: str) -> Preparer:
 
 def dask_setup(worker: Any) -> None:
     """Dask calls this in the workers that a run starts itself. They get its signals too."""
+    logging.getLogger("distributed.batched").setLevel(logging.WARNING)
     for number in SIGNALS:
         signal.signal(number, lambda *_: threading.Thread(target=_store_and_exit).start())
 

@@ -6,6 +6,7 @@ import logging
 import os
 import sys
 import threading
+from difflib import get_close_matches
 from enum import IntEnum
 from importlib import import_module
 from typing import Any
@@ -50,6 +51,11 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         return import_module(f"wimf_hpc.cli.{cmd_name}").command if cmd_name in COMMANDS else None
 
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        if args[0] not in COMMANDS and (near := get_close_matches(args[0], COMMANDS, 1)):
+            ctx.fail(f"No such command {args[0]!r}. Did you mean {near[0]!r}?")
+        return super().resolve_command(ctx, args)
+
     def main(self, *args: Any, **options: Any) -> Any:
         try:
             return super().main(*args, **options)
@@ -76,6 +82,10 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("Stopped. Run the same command again to go on.", err=True)
             ctx.exit(Exit.STOPPED)
+        except click.NoSuchOption as error:
+            if error.option_name in ("-q", "--quiet", "-v", "--verbose"):
+                raise _Refusal(f"Put {error.option_name} before the command's name.") from error
+            raise
         except (click.ClickException, click.exceptions.Exit, click.Abort):
             raise
         except Exception as error:  # Python's own exit code, 1, would say that the rest is stored.

@@ -14,7 +14,7 @@ from wimf_hpc.settings import Monitoring, Settings
     "sources", "archive", "output", "workers", "tasks", "retry_failed", Monitoring, job=False
 )
 def command(settings: Settings) -> None:
-    """Ingest what is new, process it, monitor and report, as a job file says.
+    """Ingest, process, monitor and report, as a job file says.
 
     With `tasks` the processing is a Slurm array. The verdict is about the measurements that no
     earlier run has reported, and goes into the report and a JSON summary. The exit code is 3 if

@@ -1,8 +1,10 @@
 """Flags made from the declarations of settings."""
 
+import logging
 from collections.abc import Callable, Collection
 from dataclasses import Field, fields
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import click
@@ -10,6 +12,8 @@ import click
 from wimf_hpc.settings import Settings
 from wimf_hpc.settings.base import Group
 from wimf_hpc.settings.jobfile import load_settings
+
+log = logging.getLogger(__name__)
 
 Command = Callable[..., Any]
 _DECLARED = {declared.name: declared for declared in fields(Settings)}
@@ -43,6 +47,11 @@ def with_settings(
         return result
 
     return decorate
+
+
+def warn_of_ending(output: Path | str, kind: str, *endings: str) -> None:
+    if Path(output).suffix.lower() not in ("", *endings):
+        log.warning("%s will hold %s, whatever its ending says. Use %s.", output, kind, endings[0])
 
 
 def _names(source: type[Group] | str) -> list[str]:

@@ -3,7 +3,7 @@
 import click
 
 from wimf_hpc.cli.monitor import JUDGING, log_warnings, print_verdict, results_path
-from wimf_hpc.cli.options import with_settings
+from wimf_hpc.cli.options import warn_of_ending, with_settings
 from wimf_hpc.settings import Settings
 
 
@@ -25,7 +25,7 @@ from wimf_hpc.settings import Settings
 @click.option("--archive", metavar="PATH", help="The archive, if it has moved.")
 @with_settings("title", *JUDGING)
 def command(settings: Settings, results: str | None, measurement: int | None) -> None:
-    """Write one HTML page: the verdict, the plots and the run's health.
+    """Write the verdict, plots and the run's health as one HTML page.
 
     It uses the baseline that `monitor` stored, or --baseline, and also works without one.
     """
@@ -35,6 +35,7 @@ def command(settings: Settings, results: str | None, measurement: int | None) ->
 
     path = results_path(settings, results)
     page = settings.report or beside(path, "html")
+    warn_of_ending(page, "HTML", ".html", ".htm")
     assessment = assess(path, settings)
     write_report(
         assessment, page, title=settings.title, measurement=measurement, archive=settings.archive

@@ -39,7 +39,7 @@ MAX_VALUES = 2 * 10**8
 )
 @click.option("--no-temperature", is_flag=True, help="Bridge: leave the temperature unrecorded.")
 @click.option("--append", is_flag=True, help="Add to an archive, as another day would.")
-@click.option("--overwrite", is_flag=True, help="Replace an archive that wimf-hpc wrote.")
+@click.option("--overwrite", is_flag=True, help="Replace a simulated archive.")
 def command(case: str, output: str, append: bool, overwrite: bool, **given: Any) -> None:
     """Write an archive of simulated measurements.
 

@@ -55,4 +55,5 @@ def _note_odd_ones(names: list[str], source: Source) -> None:
     usual, count = Counter(families).most_common(1)[0] if names else ("", 0)
     odd = [name for name, family in zip(names, families, strict=True) if family != usual]
     if odd and count >= 3 * len(odd):
-        source.notes.append(f"Also taken as sensors: {', '.join(odd)}. If not, give --columns.")
+        listed = ", ".join(odd[:6]) + f" and {len(odd) - 6} more" * (len(odd) > 6)
+        source.notes.append(f"Also taken as sensors: {listed}. If not, give --columns.")

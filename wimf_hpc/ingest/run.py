@@ -159,6 +159,8 @@ class _Ingestion:
             if arrival.file.key() != arrival.key:
                 raise InputError("It changed while it was read. Run again when it is complete.")
         self.geometry = self.writer.geometry
+        if twin := self.known.twin_of(arrival.key):
+            source.notes.append(f"It looks like a copy of {twin}, and is added all the same.")
         self.summary.added.append(arrival.file.name)
         for note in dict.fromkeys(source.notes):
             self.notes.setdefault(note, []).append(arrival.file.name)

@@ -5,11 +5,13 @@ import hashlib
 import os
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from wimf_hpc.errors import InputError
 from wimf_hpc.store.archive.choice import natural_order
+from wimf_hpc.store.results.tables import TABLE_START
 
 # What lies beside recordings in a folder. Named outright, any file is tried.
 _NOT_RECORDINGS = (
@@ -17,6 +19,7 @@ _NOT_RECORDINGS = (
     *(".html", ".pdf", ".png", ".jpg", ".jpeg", ".py", ".sh", ".m", ".out", ".db", ".lock"),
     *(".tmp", ".part", ".partial", ".crdownload", "~", "readme", "readme.txt"),
 )
+_EXPORTED = tuple(TABLE_START + third for third in (b"mode,", b"component,", b"status,"))
 _PROBES, _PROBE_BYTES = 16, 4096
 
 
@@ -42,9 +45,16 @@ class Known:
     def __init__(self, keys: Collection[str]) -> None:
         self._contents = {self._content(key) for key in keys}
         self._paths = {key.partition(" ")[2] for key in keys}
+        self._names = dict(map(self._content, keys))
 
     def has(self, key: str) -> bool:
         return self._content(key) in self._contents
+
+    def twin_of(self, key: str) -> str | None:
+        """The name of an earlier file with the same content. Remembers this one otherwise."""
+        digest, name = self._content(key)
+        first = self._names.setdefault(digest, name)
+        return None if first == name else first
 
     def has_path_of(self, key: str) -> bool:
         return key.partition(" ")[2] in self._paths
@@ -98,7 +108,12 @@ def _is_store(folder: Path) -> bool:
 
 
 def _may_be_recording(path: Path) -> bool:
-    return not path.name.startswith((".", "~$")) and not path.name.lower().endswith(_NOT_RECORDINGS)
+    if path.name.startswith((".", "~$")) or path.name.lower().endswith(_NOT_RECORDINGS):
+        return False
+    if path.suffix == ".csv":
+        with suppress(OSError), path.open("rb") as stream:
+            return not stream.read(64).startswith(_EXPORTED)
+    return True
 
 
 def _as_text(path: Path | str) -> str:

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wimf_hpc.axis_names import looks_transposed
+from wimf_hpc.errors import InputError
 from wimf_hpc.modal.dispersion import describe_components
 from wimf_hpc.modal.identify import identify
 from wimf_hpc.modal.layout import Layout
+from wimf_hpc.modal.limits import FEWEST_SAMPLES
 from wimf_hpc.modal.onset import find_onset
 from wimf_hpc.modal.result import Analysis, Modes
 from wimf_hpc.modal.sensors import Record, fill_gaps, spectrum_of
@@ -65,6 +68,12 @@ def find_modes(
     >>> modes.frequency.round(2), modes.wavenumber.round(2), modes.travelling.round(2)
     (array([40.]), array([5.]), array([1.]))
     """
+    sensors, samples = inputs.as_matrix(y)[0].shape
+    if looks_transposed(sensors, samples):
+        raise InputError(
+            f"y has {sensors} sensors and {samples} samples, and a mode needs {FEWEST_SAMPLES} "
+            "samples. If its rows are time, give y.T."
+        )
     settings = Solving(joints=tuple(np.atleast_1d(() if joints is None else joints)), **solving)
     return analyse(
         y, dx, dt, positions=positions, solving=settings, threads=threads, centre=True
@@ -114,7 +123,7 @@ def _analyse(record: Record, layout: Layout, dt: float, solving: Solving, thread
     is_whole = y.shape == record.y.shape and record.gaps is None
     spectrum = record.spectrum if is_whole else spectrum_of(y)
     modes = identify(spectrum, y.shape[1], fit.spatial, record.level, layout, dt)
-    return Analysis(fit, describe_components(fit, dt), modes, record.sensors)
+    return Analysis(fit, describe_components(fit, layout.positions, dt), modes, record.sensors)
 
 
 def _onset(record: Record, fit: Factorization) -> int:

@@ -8,16 +8,31 @@ from wimf_hpc.modal.peaks import power
 from wimf_hpc.modal.result import Components
 from wimf_hpc.solver.result import Factorization
 
+_LEAST_PHASE = 0.02
+"""In radians, from one end of the line to the other."""
+_ENOUGH_WAVELENGTHS = 3
 
-def phase_velocity(frequency: Floats, wavenumber: Floats) -> Floats:
+
+def phase_velocity(frequency: Floats, wavenumber: Floats, positions: Floats) -> Floats:
     """NaN where the whole line moves as one."""
-    return 2 * np.pi * frequency / np.where(wavenumber > 0, wavenumber, np.nan)
+    moves = wavenumber * np.ptp(positions) > _LEAST_PHASE
+    return 2 * np.pi * frequency / np.where(moves, wavenumber, np.nan)
 
 
-def describe_components(fit: Factorization, dt: float) -> Components:
+def describe_components(fit: Factorization, positions: Floats, dt: float) -> Components:
     frequency = np.array([_spectral_peak(history) for history in fit.temporal.T]) / dt
-    velocity = phase_velocity(frequency, fit.wavenumber)
-    return Components(frequency, fit.wavenumber, velocity, fit.energy)
+    velocity = phase_velocity(frequency, fit.wavenumber, positions)
+    return Components(frequency, fit.wavenumber, velocity, fit.energy, _quality(fit, positions))
+
+
+def _quality(fit: Factorization, positions: Floats) -> Floats:
+    """The share of each shape that is one sinusoid, less where the line holds few wavelengths."""
+    angles = np.outer(fit.wavenumber, positions - positions.mean())
+    bases = np.linalg.qr(np.stack([np.cos(angles), np.sin(angles)], axis=2))[0]
+    shapes = fit.spatial.T / abs(fit.spatial).max(axis=0)[:, None]
+    share = power(shapes[:, None] @ bases).sum(axis=(1, 2)) / power(shapes).sum(axis=1)
+    wavelengths = fit.wavenumber * np.ptp(positions) / (2 * np.pi)
+    return np.minimum(share, 1) * np.minimum(wavelengths / _ENOUGH_WAVELENGTHS, 1) ** 2
 
 
 def _spectral_peak(history: Floats) -> float:

@@ -10,6 +10,8 @@ from wimf_hpc.modal.channels import Channels
 from wimf_hpc.modal.dispersion import phase_velocity
 from wimf_hpc.modal.evidence import LEAST_SCORE
 from wimf_hpc.modal.layout import Layout
+from wimf_hpc.modal.limits import FEWEST_SAMPLES
+from wimf_hpc.modal.mains import with_hum_marked
 from wimf_hpc.modal.peaks import power
 from wimf_hpc.modal.resonance import LEAST_DAMPING, Resonance
 from wimf_hpc.modal.result import Modes
@@ -17,7 +19,6 @@ from wimf_hpc.modal.search import find_resonances
 from wimf_hpc.modal.sensors import spectrum_of
 from wimf_hpc.modal.shapes import regress
 
-_FEWEST_SAMPLES = 32
 _SHAPE_EVIDENCE = 10.0
 
 
@@ -26,7 +27,7 @@ def identify(
 ) -> Modes:
     """`level` is each sensor's noise, infinite where it is dead. `spectrum` is used up."""
     live = np.isfinite(level)
-    if samples < _FEWEST_SAMPLES or not live.any():
+    if samples < FEWEST_SAMPLES or not live.any():
         return _table([], layout)
     spectrum.view(float)[:] *= 1 / level[:, None]
     _remove_drift(spectrum, samples)
@@ -44,9 +45,11 @@ def identify(
             row = _in_time(resonance, samples, dt)
             space["amplitude"] *= row["amplitude"] * unit
             space["quality"] *= 1 - (LEAST_SCORE / resonance.score) ** 4
-            space["velocity"] = phase_velocity(row["frequency"], space["wavenumber"])
+            space["velocity"] = phase_velocity(
+                row["frequency"], space["wavenumber"], layout.positions
+            )
             rows.append(row | space)
-    return _table(rows, layout)
+    return with_hum_marked(_table(rows, layout))
 
 
 def _remove_drift(spectrum: Complexes, samples: int) -> None:

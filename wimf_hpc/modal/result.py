@@ -62,6 +62,8 @@ class Components:
     velocity: Floats
     energy: Floats
     """Share of the data's energy."""
+    quality: Floats
+    """From 0 to 1: how far the velocity can be trusted."""
 
 
 @dataclass(frozen=True)

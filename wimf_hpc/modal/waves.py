@@ -118,7 +118,10 @@ def _free_wave(
         found.append(search(rough[0], [1, 1, 1]))
     model, cost = min(found, key=lambda each: each[1])
     shape = smooth_wave(values, variance, places, model)
-    return Wave(cost, shape, abs(model[WAVENUMBER])), min(pure[1], found[2][1])
+    k = abs(model[WAVENUMBER])
+    if np.ptp(np.diff(places)) < 1e-6:  # On an even grid, a shorter wave is an alias.
+        k = min(k, abs(2 * np.pi - k))
+    return Wave(cost, shape, k), min(pure[1], found[2][1])
 
 
 def _standing_wave(values: Floats, variance: Floats, places: Floats, k: float) -> Wave:

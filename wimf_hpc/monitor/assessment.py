@@ -33,7 +33,12 @@ class Assessment:
     def save_baseline(self) -> None:
         """Keep the baseline beside the results, for later runs and reports."""
         if self.judgement:
-            self.judgement.baseline.save(self.history, _learnt(self.history, self.judgement))
+            baseline = self.judgement.baseline
+            if former := baseline.save(self.history, _learnt(self.history, self.judgement)):
+                self.warnings.append(
+                    f"The baseline {baseline.period} replaces the stored one, {former}. Any change "
+                    f"within it now counts as normal; --baseline {former} goes back."
+                )
 
     def as_dict(self, findings: list[Finding] | None = None) -> dict[str, Any]:
         """What `wimf-hpc monitor --json` prints."""
@@ -93,6 +98,9 @@ def assess_history(
         verdict = Verdict(Status.LEARNING, "Still learning the baseline", [progress])
     elif new is not None and not later:
         verdict = Verdict(Status.LEARNING, "The baseline is complete; nothing is judged yet")
+    elif not later:
+        advice = "No measurement comes after the baseline, so none is judged."
+        verdict = Verdict(Status.NO_NEW_DATA, "No new data", [advice])
     else:
         verdict = _no_new_data(history, later, baseline)
     warnings = _warnings(history, judgement, window) if judgement else []

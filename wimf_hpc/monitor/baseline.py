@@ -45,7 +45,10 @@ class Baseline:
                 )
         return {name: history.conditions[name] for name in names}
 
-    def save(self, history: History, learnt: dict[str, Any]) -> None:
+    def save(self, history: History, learnt: dict[str, Any]) -> str | None:
+        """Returns the period of the baseline that this one replaces, if that was another."""
+        path = beside(history.path, "baseline.json")
+        former = (read_record(path, "period") or {}).get("period")
         record = {
             "period": self.period,
             "measurements": pin(history.path, self.rows),
@@ -53,7 +56,8 @@ class Baseline:
             "correct_for": self.correct_for,
             "learnt": learnt,
         }
-        write_record(beside(history.path, "baseline.json"), record)
+        write_record(path, record)
+        return None if former == self.period else former
 
 
 def find_baseline(history: History, settings: Monitoring) -> Baseline | None:

@@ -60,6 +60,7 @@ def fault_words(history: History, fault: SensorFault) -> str:
     what = {
         "dead": "is dead",
         "gaps": "has long gaps",
+        "swapped": "reads what another used to, as if their cables were swapped",
         "gain": f"reads {fault.factor} times its baseline gain",
         "noise": f"has {fault.factor} times its baseline noise",
     }

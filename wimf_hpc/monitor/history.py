@@ -41,6 +41,8 @@ class Tracks:
     shape_std: Floats
     tones: Flags
     """For each mode, whether it is mostly seen as a steady tone."""
+    slots: Integers
+    """Along the results' `mode`, or -1."""
 
     @property
     def found(self) -> Flags:
@@ -53,6 +55,13 @@ class Tracks:
         often = (found.sum(axis=0) >= 0.25 * len(found)) | (found[-10:].sum(axis=0) >= 5)
         modes = np.flatnonzero(often)
         return modes[np.argsort([np.nanmedian(self.frequency[:, mode]) for mode in modes])]
+
+    def by_slot(self, width: int) -> NDArray[np.object_]:
+        """The name of each of the results' modes; empty for a stray."""
+        names = np.full((len(self.slots), width), "", object)
+        rows, columns = np.nonzero(self.slots >= 0)
+        names[rows, self.slots[rows, columns]] = np.array(self.names, object)[columns]
+        return names
 
     def column(self, name: str) -> int:
         if name not in self.names:
@@ -190,4 +199,5 @@ def _tracks(dataset: xarray.Dataset, counts: Integers, usable: Flags) -> Tracks:
         shapes=tracked(shapes),
         shape_std=tracked(read("shape_std")),
         tones=tones,
+        slots=slots,
     )

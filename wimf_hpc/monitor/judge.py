@@ -67,12 +67,12 @@ def judge(history: History, baseline: Baseline) -> Judgement:
     for each, chosen in groups:
         for slab in _slabs(np.flatnonzero(chosen), features.reference.size):
             usable = features.usable[slab] & (noise[slab] == 1)
-            evidence, trusted = examine_without_faults(
+            evidence, trusted, swapped = examine_without_faults(
                 each, slab, usable, baseline.false_alarm_rate
             )
             scores.put(slab, each.score(evidence))
-            for row, mask in zip(slab, trusted, strict=True):
-                faults[row] = name_faults(history, features, row, mask, noise[row])
+            for row, kept, moved in zip(slab, trusted, swapped, strict=True):
+                faults[row] = name_faults(history, features, row, kept, moved, noise[row])
     in_time = history.order[waiting[history.order]]
     detector.follow(scores, find_leads(scores.scan, scores.shape_scan, detector.baseline, in_time))
     return Judgement(baseline, features, law, detector.signatures.places, later, scores, faults)

@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wimf_hpc.arrays import Flags, Floats, Integers
+from wimf_hpc.arrays import Complexes, Flags, Floats, Integers
 from wimf_hpc.monitor.detector import Detector
 from wimf_hpc.monitor.evidence import Evidence
 from wimf_hpc.monitor.features import Features, align
 from wimf_hpc.monitor.history import History
 from wimf_hpc.monitor.robust import median, weighted_median
+from wimf_hpc.monitor.wiring import find_swaps
 
 NOISE_FACTOR = 1.8
 SMALLEST_DRIFT = 0.03
@@ -25,7 +26,7 @@ class SensorFault:
     """Along the results' `space`, counted from 0."""
     position: float
     fault: str
-    """dead, gaps, gain or noise."""
+    """dead, gaps, swapped, gain or noise."""
     factor: float | None
     """The gain or the noise, beside the baseline's."""
 
@@ -45,9 +46,16 @@ def noise_factors(history: History, features: Features, baseline: Integers) -> F
 
 def examine_without_faults(
     detector: Detector, rows: Integers, usable: Flags, rate: float
-) -> tuple[Evidence, Flags]:
-    """Leave out the worst sensor and look again, until none stands out. Returns those trusted."""
-    trusted = usable & ~_gross_gains(detector.features, rows, usable)
+) -> tuple[Evidence, Flags, Flags]:
+    """Leave out the worst sensor and look again, until none stands out.
+
+    Also returns those trusted, and those that were swapped.
+    """
+    features = detector.features
+    shapes = _on_scale(features, rows, usable)
+    swapped = find_swaps(features, shapes, features.shape_errors[rows], usable)
+    trusted = usable & ~swapped
+    trusted &= ~_gross_gains(features, shapes, features.shape_errors[rows], trusted)
     open_rows = np.arange(len(rows))
     for _ in range(min(MAX_ROUNDS, max(usable.shape[1] // 3, 1))):
         evidence = detector.examiner.examine(rows[open_rows], trusted[open_rows])
@@ -56,21 +64,26 @@ def examine_without_faults(
         open_rows = open_rows[suspects.any(axis=1)]
         if not len(open_rows):
             break
-    return detector.examiner.examine(rows, trusted), trusted
+    return detector.examiner.examine(rows, trusted), trusted, swapped
 
 
-def _gross_gains(features: Features, rows: Integers, usable: Flags) -> Flags:
+def _on_scale(features: Features, rows: Integers, usable: Flags) -> Complexes:
+    """The shapes on the reference's scale, by the sensors that agree with it."""
+    reference = features.reference
+    shapes = np.nan_to_num(align(features.shapes[rows], reference, usable))
+    power = abs(reference) ** 2 * usable[:, None]
+    ratios = (shapes * reference.conj()).real / (power + 1e-30)
+    scale = weighted_median(*(a.reshape(-1, a.shape[2]) for a in (ratios, np.sqrt(power))))
+    return shapes / np.where(scale > 0, scale, 1).reshape(*shapes.shape[:2], 1)
+
+
+def _gross_gains(features: Features, shapes: Complexes, errors: Floats, usable: Flags) -> Flags:
     """Sensors far off in gain, where gains explain nearly all of the change in several modes.
 
     Neighbours on one amplifier fail together, and then none of them stands out alone.
     """
-    reference, errors = features.reference, features.shape_errors[rows]
-    seen = usable[:, None] & np.isfinite(errors)[..., None]
-    shapes = np.nan_to_num(align(features.shapes[rows], reference, usable))
-    power = abs(reference) ** 2 * seen
-    ratios = (shapes * reference.conj()).real / (power + 1e-30)
-    scale = weighted_median(*(a.reshape(-1, a.shape[2]) for a in (ratios, np.sqrt(power))))
-    change = (shapes / np.where(scale > 0, scale, 1).reshape(*errors.shape, 1) - reference) * seen
+    reference, seen = features.reference, usable[:, None] & np.isfinite(errors)[..., None]
+    power, change = abs(reference) ** 2 * seen, (shapes - reference) * seen
     gain = np.sum(change * reference.conj(), axis=1).real / (power.sum(axis=1) + 1e-30)
     accounted = gain**2 * power.sum(axis=1)
     explained = accounted.sum(axis=1) > 0.95 * np.sum(abs(change) ** 2, axis=(1, 2))
@@ -80,7 +93,7 @@ def _gross_gains(features: Features, rows: Integers, usable: Flags) -> Flags:
 
 
 def name_faults(
-    history: History, features: Features, row: int, trusted: Flags, noise: Floats
+    history: History, features: Features, row: int, trusted: Flags, swapped: Flags, noise: Floats
 ) -> list[SensorFault]:
     """Say what is wrong with each sensor of one measurement that is not trusted."""
     if trusted.all():
@@ -97,7 +110,9 @@ def name_faults(
         error = max(noise[column], 1) * features.sensor_spread[column] / np.sqrt(power[column])
         changed = abs(gain - 1) > max(SMALLEST_DRIFT, 5 * error)
         fault: tuple[str, float | None]
-        if history.dead[row, sensor] or (changed and abs(gain) < 0.1):
+        if swapped[column]:
+            fault = "swapped", None
+        elif history.dead[row, sensor] or (changed and abs(gain) < 0.1):
             fault = "dead", None
         elif not features.usable[row, column]:
             fault = "gaps", None

@@ -103,7 +103,8 @@ def _faults(history: History, window: list[Finding]) -> list[str]:
     for sensor, seen in sorted(sightings.items(), key=lambda item: -item[1][-1].index)[:LISTED]:
         fault = next(fault for fault in seen[-1].sensor_faults if fault.sensor == sensor)
         if seen == window[-len(seen) :]:
-            when = f"since {seen[0].label}" if len(seen) < len(window) else "throughout"
+            # It may have begun before the window.
+            when = f"since {seen[0].label}" + " at least" * (len(seen) == len(window))
         else:
             when = f"in {counted(len(seen))}, last {seen[-1].label}"
         lines.append(sentence(f"{fault_words(history, fault)} ({when})"))

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import warnings
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from wimf_hpc.monitor import Assessment
 from wimf_hpc.report import style, tables, timelines, waves
 from wimf_hpc.report.excerpt import read_excerpt
 from wimf_hpc.store.baseline import write_file
+from wimf_hpc.store.durable import refuse_foreign
 
 MAX_PLOTTED = 8
 """Modes. This bounds the size of the page."""
@@ -43,6 +45,7 @@ def write_report(
     `measurement` is the index of the one to show beside its reconstruction, by default the
     latest. `archive` is needed for that only if it has moved since it was processed.
     """
+    refuse_foreign(Path(path), b'name="generator" content="wimf-hpc"', "a report")
     history, judgement = assessment.history, assessment.judgement
     remarkable = [f for f in assessment.window if f.alarm or f.sensor_faults]
     content: dict[str, Any] = {
@@ -81,6 +84,8 @@ def _pictures(assessment: Assessment, index: int, archive: str | None) -> dict[s
     excerpt, row = read_excerpt(history, index, archive), history.dataset.isel(measurement=index)
 
     def over_time(plot: Callable[..., Figure], *given: str) -> list[Picture]:
+        if len(history) == 1:
+            return []
         views = (None, LAST) if len(history) > LONG_HISTORY else (None,)
         return [_picture(plot(assessment, *given, last=last)) for last in views]
 
@@ -117,7 +122,8 @@ def _pictures(assessment: Assessment, index: int, archive: str | None) -> dict[s
 def _picture(figure: Figure) -> Picture:
     """In an <img>, so that no text in a plot can reach the page."""
     content = io.BytesIO()
-    with rc_context(style.STYLE):
+    with rc_context(style.STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph ")  # The browser draws the text, in its own fonts.
         figure.savefig(content, format="svg", dpi=130, metadata={"Date": None, "Creator": None})
     axes = figure.axes[0]
     source = "data:image/svg+xml;base64," + base64.b64encode(content.getvalue()).decode()

@@ -156,7 +156,7 @@ def plot_score(assessment: Assessment, last: int | None = None) -> Figure:
     axes.set_yscale("asinh", linear_width=threshold)
     ticks = [0, 1, 2, 3, 5, 10, 20, 50, 100, 300] if top < 40 else [0, 3, 10, 30, 100, 300]
     axes.set_yticks(ticks, list(map(str, ticks)))
-    axes.set(ylim=(-0.25, top), ylabel="Score (−log₁₀ chance)", title="Score")  # noqa: RUF001
+    axes.set(ylim=(-0.25, top), ylabel="Score (-log10 of the chance)", title="Score")
     axes.minorticks_off()
     timeline.frame(axes)
     return figure
@@ -198,6 +198,16 @@ def plot_location(assessment: Assessment, last: int | None = None) -> Figure:
     if faults:
         axes.plot(
             *np.transpose(faults), "s", ms=3, color=style.AMBER, mew=0, rasterized=timeline.many
+        )
+        start_of_latest = min(fault for fault in faults if fault[1] == faults[-1][1])
+        is_late = start_of_latest[0] > start + 0.3 * (stop - start)
+        axes.annotate(
+            "sensor fault",
+            start_of_latest,
+            (-5, -3) if is_late else (0, 4),
+            textcoords="offset points",
+            ha="right" if is_late else "left",
+            color="#a06600",
         )
     axes.set(title="Location", ylabel=f"Position ({assessment.history.units.length})")
     axes.grid(False)

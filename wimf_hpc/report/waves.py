@@ -17,6 +17,8 @@ from wimf_hpc.words import quantity
 LATEST = 6
 SMALL = 3.1, 1.9
 MAX_POINTS = 20_000
+DOUBTFUL = 0.4
+"""The quality of a component."""
 
 
 @styled
@@ -84,7 +86,10 @@ def plot_dispersion(assessment: Assessment, against: str = "velocity") -> Figure
     figure = new_figure(2.8)
     axes = figure.subplots()
     alpha = float(np.clip(8 / np.sqrt(len(x) + 1), 0.08, 0.55))
-    axes.scatter(x, y, 6 + 120 * share, style.BLUE, alpha=alpha, lw=0, rasterized=True)
+    doubtful = (history.read("quality").ravel()[seen] < DOUBTFUL) & (not len(tracks.common))
+    for chosen, colour in ((doubtful, style.GREY), (~doubtful, style.BLUE)):
+        sizes = 6 + 120 * share[chosen]
+        axes.scatter(x[chosen], y[chosen], sizes, colour, alpha=alpha, lw=0, rasterized=True)
     bulk = _bulk(x, share), _bulk(y, share)
     if len(modes := tracks.common):
         f, k = median(tracks.frequency[:, modes]), median(abs(tracks.wavenumber[:, modes]))

@@ -1,6 +1,6 @@
 """Write a series of simulated measurements as an archive."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from wimf_hpc.simulate import bridge
 from wimf_hpc.simulate.beam import ambient_beam
 from wimf_hpc.simulate.cases import PAPER_CASES, Simulation
 from wimf_hpc.store.archive import ArchiveWriter, Geometry
+from wimf_hpc.store.archive.layout import SOURCE_KEY
 
 START = np.datetime64("2026-03-01T00:00", "ns")
 
@@ -56,6 +57,14 @@ def write_series(
     scenario: Scenario, count: int, path: Path | str, *, append: bool, overwrite: bool
 ) -> int:
     """Add `count` measurements, and return how many the archive then has."""
+    with ArchiveWriter(path) as existing:
+        if existing.column(SOURCE_KEY) is not None:
+            raise InputError(
+                f"{path} holds ingested recordings, so it is left alone. Choose another output."
+            )
+        if append and not overwrite and (known := existing.geometry):
+            sizes = {"sensors": known.sensors, "samples": known.samples}
+            scenario = replace(scenario, options=sizes | scenario.options)
     attrs = {"title": f"Simulated {scenario.case}"}
     with ArchiveWriter(
         path, attrs=attrs, units={"temperature": "°C"}, overwrite=overwrite

@@ -67,6 +67,18 @@ def replacing(path: Path, *, alone: bool = False) -> Iterator[Path]:
     flush(path.parent)
 
 
+def refuse_foreign(path: Path, mark: bytes, kind: str) -> None:
+    """An output may replace only an empty file, or one that has `mark` near its start."""
+    if path.is_file() and not path.absolute().is_relative_to("/dev"):
+        with writing(path), path.open("rb") as stream:
+            start = stream.read(1024)
+        if start and mark not in start:
+            raise WriteError(
+                f"{path} exists and is not {kind} by wimf-hpc, so it is left alone. Choose "
+                "another output, or remove it."
+            )
+
+
 def write_atomically(path: Path, content: bytes | memoryview, *, alone: bool = False) -> None:
     with replacing(path, alone=alone) as partial:
         partial.write_bytes(content)

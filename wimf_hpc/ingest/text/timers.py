@@ -34,7 +34,8 @@ def find_time(recording: Recording, dated: int | None, source: Source) -> None:
             if source.settings.dt is None:
                 raise
             return
-        if not unit and epoch is None and not (known % 1).any() and source.settings.dt is None:
+        is_slow = len(known) < 2 or np.median(np.diff(known)) >= 0.1 or not (known % 1).any()
+        if not unit and epoch is None and is_slow and source.settings.dt is None:
             source.notes.append("Times are taken as seconds. If they are not, give --dt.")
         if epoch is not None:
             origin = epoch

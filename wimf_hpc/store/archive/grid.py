@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from wimf_hpc.axis_names import looks_transposed
 from wimf_hpc.errors import InputError
 from wimf_hpc.settings.reading import Reading
 from wimf_hpc.store.archive.sampling import even_spacing, evened, same_positions, same_step
@@ -28,6 +29,11 @@ class Grid:
                 f"The axes are not named, so the {first.sensors} along axis {first.axes.space} "
                 f"are taken as sensors and the {first.samples} along axis {first.axes.time} as "
                 "samples. If that is wrong, give --time-axis."
+            )
+        if looks_transposed(first.sensors, first.samples):
+            self.warnings.append(
+                f"There are {first.sensors} sensors but only {first.samples} samples, too few for "
+                "any mode. If the axes are swapped, read or ingest the data with --time-axis."
             )
         self.positions, self.dx = self._place(first, reading.dx)
         self.dt = self._rate(first, reading.dt)

@@ -52,6 +52,7 @@ VARIABLES = {
     "frequency": Variable(_COMPONENT, "frequency of the spectral peak", "{rate}"),
     "velocity": Variable(_COMPONENT, "phase velocity", "{length}/{time}"),
     "energy": Variable(_COMPONENT, "share of the energy"),
+    "quality": Variable(_COMPONENT, "how far the velocity can be trusted, from 0 to 1"),
     "spatial": Variable((*_COMPONENT, "space"), "spatial factor", "({data})^0.5"),
     "temporal": Variable((*_COMPONENT, "time"), "temporal factor", "({data})^0.5"),
     "mode_frequency": Variable(_MODE, "frequency", "{rate}"),

@@ -11,18 +11,26 @@ from wimf_hpc.store.results.layout import BLOCK, DONE, VARIABLES
 if TYPE_CHECKING:
     import xarray
 
+TABLE_START = b"index,measurement,"
 _SLOTS = {"components": "component", "modes": "mode"}
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _ROWS_AT_ONCE = 32 * BLOCK
 
 
-def write_table(results: "xarray.Dataset", table: str, stream: TextIO) -> int:
-    """Write measurements, components or modes as CSV. Returns the number of lines of data."""
+def write_table(
+    results: "xarray.Dataset", table: str, stream: TextIO, tracked: np.ndarray | None = None
+) -> int:
+    """Write measurements, components or modes as CSV. Returns the number of lines of data.
+
+    `tracked` has a name for each measurement and slot of a mode.
+    """
     writer, count = csv.writer(stream, lineterminator="\n"), 0
     for start in range(0, max(1, results.sizes["measurement"]), _ROWS_AT_ONCE):
         part = results.isel(measurement=slice(start, start + _ROWS_AT_ONCE))
         columns = _slots(part, _SLOTS[table]) if table in _SLOTS else _measurements(part)
         columns["index"] = columns["index"] + start
+        if tracked is not None:
+            columns["tracked"] = tracked[columns["index"], columns["mode"] - 1]
         if start == 0:
             writer.writerow(map(_as_text, columns))
         writer.writerows(zip(*map(_cells, columns.values()), strict=True))
