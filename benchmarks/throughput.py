@@ -6,6 +6,7 @@ python -m benchmarks.throughput [--count 400]
 import argparse
 import json
 import os
+import shutil
 import sys
 import tempfile
 from contextlib import contextmanager
@@ -16,6 +17,8 @@ from benchmarks.runs import WIMF, run_command, write_archive
 from wimf_hpc.store.results import open_results
 
 SHAPE = (110, 4000)
+ROUNDS = 3
+"""The median one counts, as the machine's speed drifts between the two runs of a round."""
 
 
 # The command itself, with a clock on the threads that read and solve. Timing those in a second run
@@ -66,11 +69,13 @@ def throughput(count=400):
         folder = Path(scratch)
         run_command("process", write_archive(folder / "warm.zarr", 2, *SHAPE), "--workers=1")
         archive, record = write_archive(folder / "archive.zarr", count, *SHAPE), folder / "spent"
-        one = _timed_run(archive, 1, [sys.executable, "-c", CLOCKED, record])
-        two = _timed_run(archive, 2, WIMF)
-        # The first call loads the kernels, which is overhead.
-        numerics, reading = (sum(calls[1:]) for calls in json.loads(record.read_text()).values())
-        return Throughput(one, two, numerics, reading)
+        rounds = []
+        for _ in range(ROUNDS):
+            one = _timed_run(archive, 1, [sys.executable, "-c", CLOCKED, record])
+            # The first call loads the kernels, which is overhead.
+            spent = [sum(calls[1:]) for calls in json.loads(record.read_text()).values()]
+            rounds.append(Throughput(one, _timed_run(archive, 2, WIMF), *spent))
+        return sorted(rounds, key=lambda each: each.speedup)[ROUNDS // 2]
 
 
 def _timed_run(archive, workers, program):
@@ -79,6 +84,7 @@ def _timed_run(archive, workers, program):
         run = run_command("process", archive, "-o", results, "--workers", workers, program=program)
     if not (open_results(results).status.values == "certified").all():
         raise RuntimeError("Not every measurement was certified.")
+    shutil.rmtree(results)
     return run.seconds
 
 
