@@ -2,6 +2,9 @@
 
 import re
 
+FEWEST_SAMPLES = 32
+"""A shorter record is factorized, but has no modes."""
+
 POSITION_NAMES = (
     *("space", "distance", "dist", "position", "pos", "location", "offset", "chainage"),
     *("depth", "x", "y", "z"),
@@ -37,4 +40,4 @@ def role_of(name: str | None) -> str | None:
 
 def looks_transposed(sensors: int, samples: int) -> bool:
     """Many sensors, and too few samples for any mode."""
-    return samples < 32 and sensors > 64
+    return samples < FEWEST_SAMPLES and sensors > 2 * FEWEST_SAMPLES

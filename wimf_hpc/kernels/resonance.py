@@ -65,6 +65,7 @@ def _likelihood(
         leverage = weight[k] * (line[k].real ** 2 + line[k].imag ** 2) / norm
         cost += misfit
         pull += weight[k] * residual.conjugate() * slope[k]
+        # As one more column, this gives the gradient in the same sums as the information.
         change[k, PARAMETERS] = 1 - misfit - leverage
     sums = _cross_products(change)
     gradient, information = sums[PARAMETERS, :PARAMETERS].copy(), sums[:-1, :PARAMETERS].copy()
@@ -87,7 +88,7 @@ def _likelihood(
 
 @kernel
 def _cross_products(rows: Floats) -> Floats:
-    """The first seven rows of rows' rows, for rows that fill one pack."""
+    """(rows.T @ rows)[:7], where each row fills one pack."""
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = splat(0.0)
     for k in range(len(rows)):
         pack, row = load(rows, k, 0), rows[k]

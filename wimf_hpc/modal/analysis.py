@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wimf_hpc.axis_names import looks_transposed
+from wimf_hpc.axis_names import FEWEST_SAMPLES, looks_transposed
 from wimf_hpc.errors import InputError
 from wimf_hpc.modal.dispersion import describe_components
 from wimf_hpc.modal.identify import identify
 from wimf_hpc.modal.layout import Layout
-from wimf_hpc.modal.limits import FEWEST_SAMPLES
 from wimf_hpc.modal.onset import find_onset
 from wimf_hpc.modal.result import Analysis, Modes
 from wimf_hpc.modal.sensors import Record, fill_gaps, spectrum_of

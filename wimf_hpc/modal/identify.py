@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from wimf_hpc.arrays import Complexes, Floats
+from wimf_hpc.axis_names import FEWEST_SAMPLES
 from wimf_hpc.modal.channels import Channels
 from wimf_hpc.modal.dispersion import phase_velocity
 from wimf_hpc.modal.evidence import LEAST_SCORE
 from wimf_hpc.modal.layout import Layout
-from wimf_hpc.modal.limits import FEWEST_SAMPLES
 from wimf_hpc.modal.mains import with_hum_marked
 from wimf_hpc.modal.peaks import power
 from wimf_hpc.modal.resonance import LEAST_DAMPING, Resonance

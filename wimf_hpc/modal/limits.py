@@ -1,9 +1,6 @@
-"""What the analysis of one measurement needs. Importing this loads no Numba."""
+"""The memory that the analysis of one measurement takes. Importing this loads no Numba."""
 
 from wimf_hpc.solver import limits
-
-FEWEST_SAMPLES = 32
-"""A shorter record is factorized, but has no modes."""
 
 
 def memory_needed(sensors: int, samples: int, itemsize: int, components: int = 32) -> int:

@@ -61,10 +61,13 @@ def fit_segment(values: Complexes, variance: Floats, positions: Floats) -> Wave:
     return wave._replace(shape=wave.shape * scale, wavenumber=wave.wavenumber / spacing)
 
 
+def _is_even(places: Floats) -> bool:
+    return bool(np.ptp(np.diff(places)) < 1e-6)
+
+
 def _strongest_wavenumber(values: Complexes, variance: Floats, places: Floats) -> float:
     """The peak of the periodogram, with uneven sensors moved to a fine grid."""
-    is_even = np.ptp(np.diff(places)) < 1e-6
-    fine = 1 if is_even else 8
+    fine = 1 if _is_even(places) else 8
     grid = np.zeros(1 << int(np.log2(min(8 * fine * (places[-1] + 1), 2**20)) + 1), complex)
     weight = 1 / (variance + variance[np.isfinite(variance)].mean())
     np.add.at(grid, np.rint(places * fine).astype(int) % len(grid), values * weight)
@@ -119,7 +122,7 @@ def _free_wave(
     model, cost = min(found, key=lambda each: each[1])
     shape = smooth_wave(values, variance, places, model)
     k = abs(model[WAVENUMBER])
-    if np.ptp(np.diff(places)) < 1e-6:  # On an even grid, a shorter wave is an alias.
+    if _is_even(places):  # On an even grid, a shorter wave is an alias.
         k = min(k, abs(2 * np.pi - k))
     return Wave(cost, shape, k), min(pure[1], found[2][1])
 

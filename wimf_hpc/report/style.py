@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 INK, MUTED, FAINT = "#1c2733", "#5d6b7a", "#e4e9ee"
 BLUE, BAND, RED, AMBER, GREY = "#1f66a8", "#c5dcf0", "#c62d2d", "#d98a00", "#8b98a5"
+AMBER_TEXT = "#a06600"
 HEAT = LinearSegmentedColormap.from_list("heat", ["#f6f8fa", "#fbd9a8", "#e8663c", "#7d1020"])
 WIDTH = 4.6
 """Inches. Two plots fill a page's width, and one is still legible on a phone."""

@@ -207,7 +207,7 @@ def plot_location(assessment: Assessment, last: int | None = None) -> Figure:
             (-5, -3) if is_late else (0, 4),
             textcoords="offset points",
             ha="right" if is_late else "left",
-            color="#a06600",
+            color=style.AMBER_TEXT,
         )
     axes.set(title="Location", ylabel=f"Position ({assessment.history.units.length})")
     axes.grid(False)

@@ -43,7 +43,8 @@ def plot_shape(assessment: Assessment, name: str) -> Figure:
         change = median(np.where(trusted, change, np.nan))
         factor = 20 if np.nanmax(abs(change), initial=0) < 0.06 else 1
         axes.fill_between(history.positions, factor * change, color=style.AMBER, alpha=0.55, lw=0)
-        axes.set_title(f"change × {factor}", loc="right", size=9, weight="normal", color="#a06600")  # noqa: RUF001
+        label = f"change × {factor}"  # noqa: RUF001
+        axes.set_title(label, loc="right", size=9, weight="normal", color=style.AMBER_TEXT)
     if np.nanmax(abs(shown.imag)) > 0.2:
         axes.plot(history.positions, shown.imag, color=style.BLUE, linewidth=1, linestyle=":")
     if assessment.verdict.location is not None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wimf_hpc.arrays import Floats
+from wimf_hpc.kernels.products import Symmetric
 from wimf_hpc.solver.certificate import Cover
 from wimf_hpc.solver.descent import Descent
 from wimf_hpc.solver.growth import Peaks, climb, find_peaks
@@ -58,7 +59,7 @@ class Optimiser:
             if self.is_exhausted:
                 break
             room = self._room - shapes.shape[1]
-            peaks = self._peaks(problem, shapes)
+            peaks = self._peaks(problem, problem.residual(shapes))
             # An unfinished descent lifts the polar by about its imbalance.
             least = max(1 + self.tol / 2, 1 + 2 * aim * bool(shapes.size), 0.2 * peaks.value[0])
             new = peaks.columns(problem.seen, least, max(room, 0))
@@ -79,12 +80,13 @@ class Optimiser:
                 break
             if not shapes.size and (outcome := self._nothing_to_find(problem, shapes)):
                 return shapes, outcome
-            cover = self._cover(problem, shapes)
+            residual = problem.residual(shapes)
+            cover = self._cover(problem, residual)
             peaks = cover.close(level, ceiling, problem.line.kappa(shapes))
             if peaks is None:
                 if shapes.shape[1] > self.budget:
                     break
-                polar = _attained(problem, shapes) or float(self._peaks(problem, shapes).value[0])
+                polar = _attained(problem, shapes) or float(self._peaks(problem, residual).value[0])
                 bound = _widened(problem, cover.bound())
                 return shapes, Outcome(shapes, imbalance, polar, bound)
             shapes = np.hstack([shapes, peaks.columns(problem.seen, 1 + self.tol / 4, _LANES)])
@@ -128,9 +130,8 @@ class Optimiser:
 
     def polar(self, problem: Problem, shapes: Floats) -> tuple[Peaks, float]:
         """The best new shapes, and a bound on the polar within the tolerance of their value."""
-        line, gamma, matrix = problem.line, problem.gamma, problem.residual(shapes)
-        best = find_peaks(line, shared(matrix, self._mapper), gamma, _LANES, self.rng)
-        cover = Cover(line, matrix, gamma, self.rng, self._mapper)
+        residual = problem.residual(shapes)
+        best, cover = self._peaks(problem, residual), self._cover(problem, residual)
         # Below this the polar is lost in rounding.
         reached = max(float(best.value[0]) ** 2, problem.rounding * 1e-3)
         while True:
@@ -147,18 +148,19 @@ class Optimiser:
         if problem.line.sensors <= _SMALL_LINE:
             peaks, bound = self.polar(problem, shapes)
         else:
-            cover = self._cover(problem, shapes)
+            residual = problem.residual(shapes)
+            cover = self._cover(problem, residual)
             if cover.close(0.999, 0.99, np.empty(0)):
                 return None
-            peaks, bound = self._peaks(problem, shapes), _widened(problem, cover.bound())
+            peaks, bound = self._peaks(problem, residual), _widened(problem, cover.bound())
         return Outcome(shapes, 0.0, float(peaks.value[0]), bound) if bound <= 1 else None
 
-    def _peaks(self, problem: Problem, shapes: Floats) -> Peaks:
-        matrix = shared(problem.residual(shapes), self._mapper)
+    def _peaks(self, problem: Problem, residual: Symmetric) -> Peaks:
+        matrix = shared(residual, self._mapper)
         return find_peaks(problem.line, matrix, problem.gamma, _LANES, self.rng)
 
-    def _cover(self, problem: Problem, shapes: Floats) -> Cover:
-        return Cover(problem.line, problem.residual(shapes), problem.gamma, self.rng, self._mapper)
+    def _cover(self, problem: Problem, residual: Symmetric) -> Cover:
+        return Cover(problem.line, residual, problem.gamma, self.rng, self._mapper)
 
 
 def _attained(problem: Problem, shapes: Floats) -> float:
