@@ -69,7 +69,8 @@ def replacing(path: Path, *, alone: bool = False) -> Iterator[Path]:
 
 def refuse_foreign(path: Path, mark: bytes, kind: str) -> None:
     """An output may replace only an empty file, or one that has `mark` near its start."""
-    if path.is_file() and not path.absolute().is_relative_to("/dev"):
+    is_stream = path.absolute().parent in (Path("/dev"), Path("/dev/fd"))  # Such as /dev/stdout.
+    if path.is_file() and not is_stream:
         with writing(path), path.open("rb") as stream:
             start = stream.read(1024)
         if start and mark not in start:
